@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from ..checks import check_count
 from ..compat.pickles import PublicPickle, VersionedState
-from ..errors import InputError
+from ..errors import InputError, notify
 from .unrolling import Layout, unroll_compiled, unroll_torch
 from .wiring import Activation, Lags, Unit, Wiring, wire
 
@@ -126,6 +126,9 @@ class RecurrentPerceptron(PublicPickle, VersionedState, nn.Module):
             state: what an earlier call returned, to go on from there. By default, all zeros.
         """
         wiring, layout = self._wiring, self._layout
+        captured = torch.jit.is_tracing() or torch.compiler.is_compiling()
+        if state is None and y is not None and wiring.outputs == 1 and not captured:
+            _notice_a_last_axis_of_one(y)
         y, inputs = self._checked(y, inputs)
         shape = (*y.shape[:-2], layout.depth, wiring.width)
         if state is None:
@@ -174,3 +177,14 @@ class RecurrentPerceptron(PublicPickle, VersionedState, nn.Module):
 
     def extra_repr(self) -> str:
         return str(self._wiring)
+
+
+def _notice_a_last_axis_of_one(y: Tensor) -> None:
+    """Torch's own recurrent layers have a last axis for the channels, and this one has none."""
+    if y.ndim > 1 and y.shape[-1] == 1 < y.shape[-2]:
+        notify(
+            f"y has the shape {tuple(y.shape)}, and time is its last axis, so each series is one "
+            "step long. If that axis is a channel, pass y[..., 0]. To go step by step, pass a "
+            "state.",
+            stacklevel=5,
+        )

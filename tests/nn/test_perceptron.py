@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import torch
@@ -5,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neuroopt
-from neuroopt import InputError
+from neuroopt import InputError, Notice
 from neuroopt.kernels.network import ACTIVATIONS
 from neuroopt.nn import RecurrentPerceptron, Unit
 
@@ -222,3 +224,12 @@ def test_it_exports():
     layer, (y, inputs) = cascade(), sample()
     exported = torch.export.export(layer, (y.flip(0), 2 * inputs)).module()
     torch.testing.assert_close(exported(y, inputs), layer(y, inputs))
+
+
+def test_a_last_axis_of_one_is_not_misread_in_silence():
+    """(4, 50, 1) may be 4 series of 50 steps, or 200 series of one step."""
+    layer, y = RecurrentPerceptron(series=2), torch.randn(4, 50)
+    with pytest.warns(Notice, match=r"pass y\[..., 0\]"):
+        layer(y[..., None])
+    with warnings.catch_warnings(action="error"):
+        layer(y[:, -1:], state=layer(y[:, :-1])[1])
