@@ -11,7 +11,7 @@ from neuroopt.data.categories import Categories
 from neuroopt.data.kinds import to_floats
 from neuroopt.data.limits import check_inputs, check_rows
 from neuroopt.data.times.alignment import lay_on_grid
-from neuroopt.data.times.indexes import time_index, with_time_index
+from neuroopt.data.times.indexes import by_their_dates, time_index, with_time_index
 from neuroopt.errors import InputError, notify
 
 _PLAIN = Categories()
@@ -65,6 +65,8 @@ def as_inputs(
     if not names:
         raise InputError("The model was fitted without inputs, so it cannot use any.")
     inputs = with_time_index(inputs, None if times is None else times.name, sources)
+    if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+        inputs = by_their_dates(inputs, (*sources, *names))
     by_name = isinstance(inputs, pd.DataFrame | Mapping)
     frame = _select(_as_frame(inputs, None), names, categories, by_name)
     columns, notices = categories.encode(frame)

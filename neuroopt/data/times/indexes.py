@@ -48,6 +48,15 @@ def with_time_index(inputs: Any, name: Hashable = None, keep: Collection[str] = 
     return frame.set_index(times[0]) if times else frame
 
 
+def by_their_dates(inputs: Any, keep: Collection[str]) -> Any:
+    """A frame with one column of dates beside the inputs in `keep`, and no other times."""
+    if not isinstance(inputs, pd.DataFrame) or time_index(inputs)[0] is not None:
+        return inputs
+    spare = inputs.loc[:, [str(name) not in keep for name in inputs.columns]]
+    dates = _time_columns(spare, numbers=False) if spare.shape[1] < inputs.shape[1] else []
+    return inputs.set_index(dates[0]) if len(dates) == 1 else inputs
+
+
 def dated_like(y: pd.Series, inputs: Any) -> pd.Series:
     """A lone column with the dates of its inputs: two cuts of one frame, of which one took them."""
     inputs = with_time_index(inputs)
