@@ -9,7 +9,7 @@ from ...dates.clock import Clock
 from ...dates.rules import FAMILIES, LISTED, SPAN, Days, Rule
 from ..autoregression import bridged
 from ..outliers import running_median, spread
-from .spans import find_spans
+from .spans import find_spans, spans_around
 
 # In standard errors. Some three thousand rules are tried, and a given holiday has only a few days.
 _FOUND, _NEAR_A_HOLIDAY = 4.3, 2.5
@@ -72,6 +72,7 @@ def find_rules(
     lengths[rows] = spans[seen]
     own = searches and np.ptp(starts) >= _FEWEST_DAYS
     stretches = find_spans(starts, values) if own and spans[0] == 1 else []
+    holidays += tuple(spans_around(starts, values, holidays)) if spans[0] == 1 else ()
     rules, table = _candidates(clock, starts, lengths, holidays, stretches, own)
     if not rules:
         return ()
