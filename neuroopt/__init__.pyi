@@ -13,7 +13,9 @@ from .optim.runner.results import Result as Result
 from .timeseries.backtesting import backtest as backtest
 from .timeseries.evolution.published import PublishedSearch as PublishedSearch
 from .timeseries.fitting import fit as fit
+from .timeseries.gate.training import train_gate as train_gate
 from .timeseries.many import fit_many as fit_many
-from .timeseries.model.model import Forecast as Forecast
+from .timeseries.model.forecasts import Forecast as Forecast
+from .timeseries.model.gated.running import Running as Running
 from .timeseries.model.model import Model as Model
 from .timeseries.model.model import load as load

@@ -26,6 +26,24 @@ def like(x: Any, values: Any) -> Any:
     return x.new_tensor(values, dtype=library(x).bool if values.dtype == bool else x.dtype)
 
 
+def pick(table: Any, rows: Any) -> Any:
+    """`table[rows]`, where the rows are whole numbers in floats that may be computed."""
+    if hasattr(table, "picked"):  # an export's symbol
+        return table.picked(rows)
+    return table[rows.detach().long() if is_tensor(rows) else rows.astype(np.int64)]
+
+
+def put(table: Any, rows: Any, values: Any) -> Any:
+    """A copy of `table` with `values` in these `rows`, which differ: see `pick`."""
+    if hasattr(table, "replaced"):
+        return table.replaced(rows, values)
+    if is_tensor(table):
+        return table.index_copy(0, rows.detach().long(), values)
+    table = table.copy()
+    table[rows.astype(np.int64)] = values
+    return table
+
+
 def leave_torch(value: Any) -> Any:
     """Return a tensor as a NumPy array, and anything else as it is."""
     if not is_tensor(value):

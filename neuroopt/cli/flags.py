@@ -89,7 +89,7 @@ def fitting_flags(
     ] = None,
     effort: Annotated[float, Option(metavar="X", help="Scales the length of the search.")] = 1.0,
     time_limit: Annotated[float | None, _option("SECONDS", "For the search of each fit.")] = None,
-    members: Annotated[int | None, _option("N", "Of the committee; 1 gives one equation.")] = None,
+    members: Annotated[int | None, _option("N", "Keep so many perceptrons, and no gate.")] = None,
     allow_negative: Annotated[
         bool, Option("--allow-negative", help="Even if the series has never been below zero.")
     ] = False,

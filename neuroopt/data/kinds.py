@@ -92,6 +92,12 @@ class Kind:
             return frame
         return from_pandas(frame, self.container, dates=self.time_column == "dates")
 
+    def wrap_dated(self, frame: pd.DataFrame) -> Any:
+        """Likewise, where the index holds times: they become a column in a kind that has one."""
+        if self.time_column:
+            frame = frame.rename_axis(frame.index.name or "time").reset_index()
+        return self.wrap_table(frame)
+
     def to_dict(self) -> dict[str, str]:
         return {key: value for key, value in asdict(self).items() if value is not None}
 

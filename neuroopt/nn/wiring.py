@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from torch import Tensor
@@ -14,6 +15,17 @@ from ..kernels.network import ACTIVATIONS, ONE, SERIES
 
 Lags = int | Sequence[int]
 Activation = str | Callable[[Tensor], Tensor]
+# Each named activation, of a library (see `neuroopt.arrays`) and a value.
+FUNCTIONS: dict[Any, Callable[[Any, Any], Any]] = {
+    "identity": lambda xp, x: x,
+    "tanh": lambda xp, x: xp.tanh(x),
+    "sigmoid": lambda xp, x: 0.5 + 0.5 * xp.tanh(0.5 * x),
+    "sin": lambda xp, x: xp.sin(x),
+    "cos": lambda xp, x: xp.cos(x),
+    "abs": lambda xp, x: abs(x),
+    "square": lambda xp, x: x * x,
+    "cube": lambda xp, x: x * x * x,
+}
 
 
 @dataclass(frozen=True)

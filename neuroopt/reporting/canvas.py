@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 # Told apart in the common kinds of colour blindness.
 GREY, BLUE, ORANGE = "#444444", "#0072b2", "#d55e00"
+PALETTE = (BLUE, "#009e73", "#e69f00", ORANGE, "#56b4e9", "#cc79a7", "#f0e442")
 
 _DPI = 160
 # In inches. TensorBoard shrinks an image to 350 pixels, unsmoothed: legible at half its size.

@@ -28,6 +28,20 @@ class Generation:
 
 
 @dataclass(frozen=True)
+class Votes:
+    """Each member's share of the forecast one step ahead, along a series."""
+
+    rows: np.ndarray
+    labels: list[str]
+    kinds: list[str]  # of each member, such as "smoothers"
+    shares: np.ndarray  # (rows, members); all 0 before the first value
+
+    def by_kind(self) -> dict[str, np.ndarray]:
+        kinds = np.array(self.kinds)
+        return {kind: self.shares[:, kinds == kind].sum(1) for kind in dict.fromkeys(self.kinds)}
+
+
+@dataclass(frozen=True)
 class FitReport:
     """A finished fit, in the series' units."""
 
@@ -53,3 +67,4 @@ class FitReport:
     input_names: tuple[str, ...] = ()
     # A simulator's frequencies in cycles a step, and its (frequencies, outputs, inputs) response.
     response: tuple[np.ndarray, np.ndarray] | None = None
+    votes: Votes | None = None  # under a gate

@@ -3,9 +3,11 @@
 import math
 import os
 
+import numpy as np
+
 from neuroopt.reporting import plots
 from neuroopt.reporting.canvas import png
-from neuroopt.reporting.events import FitReport, Generation
+from neuroopt.reporting.events import FitReport, Generation, Votes
 from neuroopt.reporting.pacing import Pace
 from neuroopt.reporting.response import response_figure
 from neuroopt.reporting.writer import Writer
@@ -68,8 +70,12 @@ class FitLog:
         figures = {
             "fit_and_forecast": plots.fit_figure,
             "residual_autocorrelation": plots.autocorrelation_figure,
-            "poles_and_zeros": plots.pole_zero_figure,
         }
+        if report.votes is None or len(report.poles):
+            figures["poles_and_zeros"] = plots.pole_zero_figure
+        if report.votes:
+            figures["votes"] = plots.votes_figure
+            self._votes(report.votes)
         if report.response is not None:
             figures["frequency_response"] = response_figure
         if report.observed.ndim > 1:
@@ -78,6 +84,14 @@ class FitLog:
             figures["components"] = plots.components_figure
         for name, draw in figures.items():
             writer.image(f"figures/{name}", png(draw(report)), step)
+
+    def _votes(self, votes: Votes) -> None:
+        kinds = votes.by_kind()
+        charts = {kind.capitalize(): f"votes/{kind}" for kind in kinds}
+        self._writer.layout({"Share of the vote, by row of the series": charts, **_LAYOUT}, 1)
+        for i in np.flatnonzero(votes.shares.any(axis=1)):
+            shares = {f"votes/{kind}": each[i] for kind, each in kinds.items()}
+            self._writer.scalars(shares, int(votes.rows[i]))
 
     def close(self) -> None:
         self._writer.close()

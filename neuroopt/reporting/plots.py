@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neuroopt.files import atomic_write
-from neuroopt.reporting.canvas import BLUE, CARD, GREY, ORANGE, STRIP, panels, png, title
+from neuroopt.reporting.canvas import BLUE, CARD, GREY, ORANGE, PALETTE, STRIP, panels, png, title
 from neuroopt.reporting.events import FitReport
 from neuroopt.reporting.response import MOST_OUTPUTS, draw_response
 from neuroopt.reporting.text import printable
@@ -33,7 +33,7 @@ _YEAR = np.timedelta64(31_556_952, "s")
 
 
 def save_fit_plot(report: FitReport, path: str | os.PathLike[str]) -> None:
-    """Write the series, its fit, its forecast and its components as a PNG file, atomically.
+    """Write the series with its fit, forecast, components and votes as a PNG file, atomically.
 
     A simulator has its frequency response in place of components.
     """
@@ -51,12 +51,13 @@ def fit_figure(report: FitReport, width: float = CARD, with_components: bool = F
     parts = shown_components(report) if with_components else {}
     height = 2 + width * (0.1 if close_up else 0.2)
     foot = 0.25 if width >= _PAGE or not len(report.outliers) else 0.45
-    figure, axes = panels(width, height, 1 + close_up, foot, strips=len(parts))
+    strips = len(parts) + bool(with_components and report.votes)
+    figure, axes = panels(width, height, 1 + close_up, foot, strips=strips)
     title(axes[0], _shortened(report.name, figure))
     _draw_fit(axes[0], report, 0)
     figure.legend(
         loc="lower center",
-        bbox_to_anchor=(0.5, len(parts) * STRIP / figure.get_figheight()),
+        bbox_to_anchor=(0.5, strips * STRIP / figure.get_figheight()),
         ncols=5 if foot < 0.4 else 3,
         frameon=False,
         fontsize=9,
@@ -67,7 +68,9 @@ def fit_figure(report: FitReport, width: float = CARD, with_components: bool = F
     if close_up:
         title(axes[1], f"The last {shown:,} points")
         _draw_fit(axes[1], report, length - shown)
-    _draw_components(axes[1 + close_up :], report, parts)
+    _draw_components(axes[1 + close_up :][: len(parts)], report, parts)
+    if strips > len(parts):
+        _draw_votes(axes[-1], report, by_kind=True)
     return figure
 
 
@@ -142,6 +145,34 @@ def _draw_components(strips: list["Axes"], report: FitReport, parts: dict[str, n
         axes.locator_params(axis="y", nbins=3)
         axes.margins(x=0.01, y=0.1)
         axes.grid(axis="y", alpha=0.25)
+
+
+def votes_figure(report: FitReport) -> "Figure":
+    """Who has held the vote along the series."""
+    figure, (axes,) = panels(CARD, 2.8, foot=0.85)
+    _draw_votes(axes, report, by_kind=False)
+    return figure
+
+
+def _draw_votes(axes: "Axes", report: FitReport, by_kind: bool) -> None:
+    assert report.votes
+    votes, seen = report.votes, report.votes.shares.any(axis=1)
+    shares = votes.by_kind() if by_kind else dict(zip(votes.labels, votes.shares.T, strict=True))
+    if not by_kind:
+        leading = sorted(shares, key=lambda name: -shares[name].sum())[: len(PALETTE)]
+        shares = {name: shares[name] for name in leading}
+        shares["the others"] = 1 - np.sum(list(shares.values()), axis=0)
+    x = _time_axis(axes, report.times)[votes.rows[seen]]
+    layers = [100 * each[seen] for each in shares.values()]
+    axes.stackplot(x, layers, labels=list(shares), colors=[*PALETTE, "#cccccc"], lw=0)
+    title(axes, "Share of the vote, %")
+    axes.set(ylim=(0, 100), yticks=[0, 50, 100])
+    axes.margins(x=0.01)
+    style: dict[str, Any] = {"frameon": False, "fontsize": 8, "handlelength": 1, "columnspacing": 1}
+    if by_kind:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.95), ncols=len(shares), **style)
+    else:
+        axes.figure.legend(loc="lower center", ncols=2, **style)
 
 
 def _mark(axes: "Axes", x: np.ndarray, y: np.ndarray) -> None:

@@ -19,3 +19,7 @@ def printable_lines(text: str) -> str:
 def code_block(text: str) -> str:
     """Markdown that shows `text` as it is. An indented block, unlike a fence, can't be closed."""
     return "\n".join(f"    {line}" for line in printable_lines(text).split("\n"))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -15,6 +15,7 @@ from .model.uncertainty.intermittency import Intermittency
 from .preprocess.dataset import Dataset
 from .preprocess.detection import notices
 from .preprocess.effects import Effect
+from .preprocess.pipeline import Units
 
 _SMALL_COUNT = 30  # a median up to which whole values make rounding matter
 
@@ -38,19 +39,7 @@ def as_model(
         metadata.outliers = np.flatnonzero(spikes.any(1)).tolist()
         y = np.where(gaps.reshape(y.shape), np.nan, y)
     inputs = series.inputs[:, [series.input_names.index(name) for name in dataset.input_names]]
-    committee = Committee(
-        series.calendar,
-        units,
-        outcome.preprocessing,
-        outcome.members,
-        task == "simulate",
-        0,
-    )
-    committee.screen, committee.past_inputs = outcome.screen, outcome.past_inputs
-    x = committee.preprocessed(y, inputs, 0)[0]
-    committee.start = np.nan_to_num(x[missing_rows(x).argmin()])
-    run = committee.run(y, inputs, 0, settle=len(y) if committee.settles else 0)
-    committee.remember(run)
+    committee = outcome.gated or _committee(outcome, dataset, units, y, inputs, task)
 
     metadata.metrics = {k: float(v) for k, v in outcome.metrics.items() if math.isfinite(v)}
     metadata.notices = dataset.notices + outcome.notices
@@ -61,9 +50,6 @@ def as_model(
         typical = np.median(known[known > 0]) if known.max() > 0 else math.inf
         counts = known.min() >= 0 and (known == np.rint(known)).all()
         committee.whole = bool(counts and (structure.intermittent or typical <= _SMALL_COUNT))
-        if structure.intermittent:
-            opened = np.where(np.isnan(x), np.nan, y)
-            committee.intermittency = Intermittency.fitted(opened, run.estimates)
         metadata.outliers = list(structure.outliers)
         if structure.outliers:
             last = int(np.flatnonzero(~np.isnan(series.values))[-1])
@@ -79,6 +65,22 @@ def as_model(
     return Model(committee, metadata)
 
 
+def _committee(
+    outcome: Outcome, dataset: Dataset, units: Units, y: np.ndarray, inputs: np.ndarray, task: str
+) -> Committee:
+    steps, simulates = outcome.preprocessing, task == "simulate"
+    committee = Committee(dataset.last.calendar, units, steps, outcome.members, simulates, 0)
+    committee.past_inputs = outcome.past_inputs
+    x = committee.preprocessed(y, inputs, 0)[0]
+    committee.start = np.nan_to_num(x[missing_rows(x).argmin()])
+    run = committee.run(y, inputs, 0, settle=len(y) if committee.settles else 0)
+    committee.remember(run)
+    if outcome.structure and outcome.structure.intermittent:
+        opened = np.where(np.isnan(x), np.nan, y)
+        committee.intermittency = Intermittency.fitted(opened, run.estimates)
+    return committee
+
+
 def _ranges(dataset: Dataset) -> Ranges:
     inputs = np.vstack([known.inputs for _, known in dataset.records]) * dataset.units.inputs
     outputs = [o.units.series * np.concatenate([x for x, _ in o.records]) for o in dataset.outputs]
@@ -86,10 +88,16 @@ def _ranges(dataset: Dataset) -> Ranges:
 
 
 def _unread(outcome: Outcome, metadata: Metadata) -> list[str]:
-    sources = {source for member in outcome.members for source in member.wiring.taps[:, 1].tolist()}
-    first = outcome.members[0].wiring.first_input
+    read = {
+        source - m.wiring.first_input
+        for m in outcome.members
+        for source in m.wiring.taps[:, 1].tolist()
+    }
     effects = [step for step in outcome.preprocessing.series.steps if isinstance(step, Effect)]
-    read = {source - first for source in sources} | {i for each in effects for i in each.inputs}
+    read |= {i for each in effects for i in each.inputs}
+    read |= (
+        {term.input for term in outcome.gated.bank.regressions.terms} if outcome.gated else set()
+    )
     names = metadata.input_names
     useful = names.categories.sources([name for i, name in enumerate(names.used) if i in read])
     return [repr(name) for name in names.needed if name not in useful]

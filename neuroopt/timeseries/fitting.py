@@ -13,19 +13,23 @@ from ..checks import check_choice, check_count, check_horizon, check_periods, ch
 from ..errors import InputError, notify
 from ..kernels.compile import on_compile
 from ..kernels.threads import single_threaded_blas
+from ..nn.gate import Gate
 from ..reporting.events import Generation
+from ..reporting.text import counted
 from .arguments import Holidays, Inputs, Values
 from .evolution.published import PublishedSearch, fit_as_published
 from .evolution.session import Session
 from .evolution.trainer import CRITERIA
 from .finishing import as_model
-from .forecast.forecaster import FEWEST_POINTS, HORIZON, fit_forecaster, fit_simplest
+from .forecast.fixed_votes import fit_simplest
+from .forecast.forecaster import fit_forecaster
+from .forecast.planning import FEWEST_POINTS, HORIZON
 from .forecast.request import Request
+from .gate.judge import Judge
 from .model.alignment import InputNames
 from .model.metadata import Metadata
 from .model.model import Model
 from .model.storage.document import MOST_MEMBERS
-from .model.summary import counted
 from .preprocess.dataset import Dataset
 from .preprocess.pipeline import Pipeline
 
@@ -43,6 +47,7 @@ def fit(
     holidays: Holidays | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     members: int | None = None,
+    gate: Gate | str | os.PathLike[str] | None = None,
     effort: float = 1.0,
     time_limit: float | None = None,
     allow_negative: bool = False,
@@ -52,7 +57,7 @@ def fit(
     progress: bool = False,
     callback: Callable[[Generation], object] | None = None,
 ) -> Model:
-    """Evolve a recurrent perceptron, or a small committee of them, for one series.
+    """Model one series: small filters and evolved perceptrons, weighed by a gate on their records.
 
     Whatever was assumed or repaired is warned as a `Notice`. Ctrl-C ends the search and returns the
     best model so far. It fits each series alone, so it is a poor choice where thousands of short,
@@ -73,7 +78,9 @@ def fit(
         holidays: a code of the `holidays` package, such as "US" or "DE-BY"; or dates, with names
             if they have any. Without it, dates that stand out year after year are still found.
         bounds: `(lower, upper)` that the series cannot leave. None is an open end.
-        members: the most perceptrons in the committee. 1 gives a single equation.
+        members: keep at most so many perceptrons, with fixed votes and no gate. That gives a short
+            equation and a tiny export, and is less accurate.
+        gate: one from `train_gate`, or its file, in place of ours.
         effort: multiplies the length of the search.
         time_limit: seconds after which the search ends. The model then depends on the machine.
         allow_negative: let a series that was never negative be forecast below zero.
@@ -97,7 +104,7 @@ def fit(
     check_choice("criterion", criterion, CRITERIA)
     periods = check_periods("period", period)
     forecasts = task == "forecast" and search == "default"
-    own = {"period": periods or None, "holidays": holidays, "bounds": bounds}
+    own = {"period": periods or None, "holidays": holidays, "bounds": bounds, "gate": gate}
     for name, value in (
         own | {"past_inputs": past_inputs if len(past_inputs or ()) else None}
     ).items():
@@ -109,6 +116,7 @@ def fit(
     members = None if members is None else check_count("members", members)
     if members and members > MOST_MEMBERS:
         raise InputError(f"members must be at most {MOST_MEMBERS}, not {members}.")
+    judge = Judge.of(gate) if forecasts else None
     limit = math.inf if time_limit is None else check_positive("time_limit", time_limit)
     session = Session(
         np.random.default_rng(check_count("seed", seed, least=0)),
@@ -133,8 +141,8 @@ def fit(
         stack.enter_context(session.catching_interrupt())
         # The matrices are tiny, and a BLAS thread that waits for work takes a core from the search.
         stack.enter_context(single_threaded_blas())
-        if forecasts:
-            outcome = fit_forecaster(dataset, request, session)
+        if judge:
+            outcome = fit_forecaster(dataset, request, session, judge)
         elif not dataset.others and (dataset.is_constant or dataset.count < FEWEST_POINTS):
             outcome = fit_simplest(dataset, dataset.records[-1][0], Pipeline(), criterion)
         elif isinstance(published, PublishedSearch):

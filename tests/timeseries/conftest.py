@@ -22,6 +22,7 @@ def _cases():
         "share": (share, None, {"bounds": (0, 100), "effort": 0.1}),
         "sparse": (np.random.default_rng(0).poisson(0.5, 120) * 3.0, None, {}),
         "sunspots": (neuroopt.data.sunspots(), None, {}),
+        "three members": (sales, causes, {"members": 3, "effort": 0.05}),
         "growth": (np.exp(0.04 * np.arange(90) + 0.3 * cases.arma(90)[0]), None, {}),
         "monthly": (cases.monthly(), None, {}),
         "fractional period": (waves, None, {"period": 17.3}),

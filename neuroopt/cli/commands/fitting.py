@@ -104,8 +104,7 @@ def demo(out: _Out = None, overwrite: flags.Overwrite = False) -> None:
     from neuroopt.data.series import as_series
 
     note("Yearly sunspot numbers, 1700 to 2008 (NOAA, public domain).", "")
-    note("Evolving two perceptrons, as fit does with --members 2.", "")
-    settings = {"horizon": _SUNSPOT_CYCLE, "members": 2}
+    settings = {"horizon": _SUNSPOT_CYCLE}
     series = as_series(sunspots())
     _fit_one({series.name: series}, settings, None, 90, (), out, overwrite, False)
     say(f"Your own data:  {_command('neuroopt')} fit FILE.csv")
@@ -186,11 +185,16 @@ def _fit_one(
 
 
 def _print_model(model: "Model") -> None:
-    lines = model.equation().splitlines()
+    from neuroopt.timeseries.model.gated.equation import leading_equation
+    from neuroopt.timeseries.model.gated.forecaster import Gated
+
+    title, lines = "Equation", model.equation().splitlines()
+    if isinstance(model.committee, Gated):
+        title, lines = leading_equation(model.committee, model.length)
     if len(lines) > _LONGEST_EQUATION:
         say(f"\nThe equation has {len(lines)} lines, so it is only in equation.txt.")
-    else:
-        say("\nEquation\n" + "\n".join(f"  {line}" for line in lines))
+    elif lines:
+        say(f"\n{title}\n" + "\n".join(f"  {line}" for line in lines))
     # The summary ends with the notices, which have gone to standard error.
     say("\n" + model.summary().partition("\nNote: ")[0])
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..model.gated.forecaster import Gated
 from ..model.member import Member
 from ..model.residuals import DIGITS
-from ..model.screen import Screen
 from ..model.uncertainty.past_inputs import PastInput
 from ..preprocess.detection.structure import Structure
 from ..preprocess.pipeline import Preprocessing
@@ -26,7 +26,7 @@ class Outcome:
     metrics: dict[str, float] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     # Only forecasters have these.
-    screen: Screen | None = None
+    gated: Gated | None = None  # of which the `members` are then the perceptrons
     past_inputs: tuple[PastInput, ...] = ()
     structure: Structure | None = None
     horizon: int | None = None

@@ -1,180 +1,75 @@
-"""Fitting for `task="forecast"`: transforms, a search, and a committee chosen on held-out data."""
+"""Fitting for `task="forecast"`: steps and members under a gate, or else a few with fixed votes."""
 
-import math
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
-from ..evolution.outcome import Outcome, as_member
+from ...reporting.events import Generation
+from ..evolution.outcome import Outcome
 from ..evolution.session import Session
-from ..evolution.trainer import Candidate
-from ..model import residuals
-from ..model.member import Member
+from ..gate.judge import Judge
+from ..model.gated.forecaster import Gated, History
 from ..preprocess.dataset import Dataset
-from ..preprocess.detection import notices, patterns
-from ..preprocess.detection.finding import Given, find_structure
-from ..preprocess.detection.structure import Structure
+from ..preprocess.detection import notices
 from ..preprocess.jumps import Jumps
-from ..preprocess.limits import Bounds, Closed
+from ..preprocess.limits import Closed
 from ..preprocess.pipeline import Pipeline
-from ..preprocess.seasons import Seasonality
-from .calibration import calibrate, screen_for
-from .candidates import baselines, smoothers
-from .entrants import Entrant, entrants, probe
-from .holdout import Holdout
-from .preparation import Setup, baseline_errors, past_inputs, set_up
+from .assembly import Assembly, assemble
+from .fixed_votes import committee_of, fit_simplest
+from .planning import FEWEST_POINTS
 from .request import Request
-from .training import TrainingData
-from .voting import Vote, beats, keeping_up, loses, vote
-
-HORIZON = 10  # by default, for a series without a short season
-_SHORT_SEASONS = (4, 60)  # periods that make a natural horizon
-FEWEST_POINTS = 8  # for anything to be held out
-# Fixed seasons are given up only if so many held-out points show an error this much lower.
-_POINTS_TO_TELL, _GAIN_WITHOUT_SEASONS = 500, 0.99
-_POINTS_TO_DOUBT = 60  # held out, on which a clear loss to a baseline casts doubt on them too
+from .scoring import held_out_metrics
 
 
-def fit_forecaster(dataset: Dataset, request: Request, session: Session) -> Outcome:
-    (x, covariates), calendar = dataset.records[0], dataset.last.calendar
-    structure = Structure(x, covariates, (Bounds(*request.bounds),) if request.bounds else ())
-    if dataset.count >= FEWEST_POINTS and not dataset.is_constant:
-        ahead = [i for i in range(len(dataset.input_names)) if i not in request.past_inputs]
-        flags = tuple(i for i in ahead if i in dataset.flags)
-        measured = tuple(i for i in ahead if i not in flags)
-        given = Given(
-            request.periods, request.holidays, flags, measured, request.bounds, request.positive
-        )
-        inputs = dataset.standardising.apply_to_inputs(covariates)
-        structure = find_structure(x, covariates, inputs, given)
-    horizon, shortest = request.horizon, min(structure.periods, default=0)
-    if horizon is None:
-        horizon = round(shortest) if _SHORT_SEASONS[0] <= shortest <= _SHORT_SEASONS[1] else HORIZON
-    left = Pipeline(structure.limits).apply(structure.x, covariates)
-    if np.count_nonzero(~np.isnan(left)) < FEWEST_POINTS or np.nanmin(left) == np.nanmax(left):
+def fit_forecaster(dataset: Dataset, request: Request, session: Session, judge: Judge) -> Outcome:
+    assembly = assemble(dataset, request, session)
+    plan, calendar, structure = assembly.plan, dataset.last.calendar, assembly.plan.structure
+    values = plan.x[~np.isnan(plan.x)]
+    gated = Gated(plan.steps, assembly.bank, judge, float(values[0]) if len(values) else 0.0)
+    gated.state = assembly.state
+    simple = len(values) < FEWEST_POINTS or not np.ptp(values)
+    if not request.members:
+        outcome = _gated(dataset, assembly, gated)
+    elif simple or not gated.members:
         outcome = fit_simplest(dataset, structure.x, Pipeline(structure.limits), session.criterion)
     else:
-        outcome = _fit(dataset, structure, request, horizon, session)
-        outcome.notices += [
-            f"The period {each:g} was not used: the series does not span it one and a half times."
-            for each in request.periods or ()
-            if dataset.count < patterns.FEWEST_CYCLES * each
-        ]
+        outcome = committee_of(dataset, assembly, gated, request.members)
+
+    if not session.generation:  # observers hear of every fit, searched or not
+        error, none = outcome.metrics.get("held_out_rmse_one_step", np.nan), np.empty(0)
+        session.tell(
+            Generation(1, 1.0, "chosen", np.nan, error, error, 0, 0, 0, "no perceptron", none, none)
+        )
+
     found = [notices.launched(calendar, structure.launch)] if structure.launch else []
     found += [notices.closed(calendar, s) for s in structure.limits if isinstance(s, Closed)]
     if jumps := outcome.preprocessing.series.find(Jumps):
         found.append(notices.followed(calendar, jumps.positions.tolist()))
-    inputs = outcome.preprocessing.apply_to_inputs(covariates) if request.past_inputs else x
-    past = past_inputs(request, inputs)
+    used = structure.periods if request.members else plan.bank.scope.periods
+    found += [
+        f"The period {each:g} was not used: the series is too short to show it."
+        for each in request.periods or ()
+        if each not in used and dataset.count < 2 * each
+    ]
     return replace(
-        outcome,
-        notices=found + outcome.notices,
-        past_inputs=past,
-        structure=structure,
-        horizon=horizon,
+        outcome, notices=found + outcome.notices, structure=structure, horizon=plan.horizon
     )
 
 
-def _fit(
-    dataset: Dataset, structure: Structure, request: Request, horizon: int, session: Session
-) -> Outcome:
-    setup = set_up(dataset, structure, request, horizon, session.criterion)
-    plain = baseline_errors(dataset, setup, request)
-
-    def without_seasons() -> Setup:
-        bare = replace(structure, periods=(), multiplies=False)
-        other = set_up(dataset, bare, request, horizon, session.criterion)
-        return replace(other, possible=setup.possible, cycle=setup.cycle)
-
-    def choose(setup: Setup) -> tuple[Vote, list[str]]:
-        session.errors = lru_cache(maxsize=1)(setup.holdout.one_step_rmse)
-        field = entrants(setup, session)
-        return _choose(field, setup.data, setup.holdout, plain, structure, request.members)
-
-    if _inputs_may_bring_the_seasons(setup) and not session.stopped:
-        other = without_seasons()
-        if probe(other) < probe(setup) + 2 * math.log(_GAIN_WITHOUT_SEASONS):
-            setup = other
-    chosen, said = choose(setup)
-    bars, holdout = list(plain.values()), setup.holdout
-    stale = setup.structure.periods and holdout.points >= _POINTS_TO_DOUBT and not session.stopped
-    if stale and loses(chosen, holdout, bars):
-        other = without_seasons()
-        rival, _ = choose(other)
-        if not loses(rival, other.holdout, bars):
-            setup, chosen, holdout = other, rival, other.holdout
-    if setup.structure.periods != structure.periods:
-        said.append("The seasons change, so they are not fixed: they follow the latest cycles.")
-
-    finals = [_refit(entrant, setup.everything) for entrant in chosen.shares]
-    shares = {entrant.candidate: share for entrant, share in chosen.shares.items()}
-    calibrations = calibrate(shares, finals, [each.robust for each in chosen.shares], holdout)
-    members = [
-        as_member(final, share, entrant.label, each.errors, each.corrections)
-        for (entrant, share), final, each in zip(
-            chosen.shares.items(), finals, calibrations, strict=True
-        )
-    ]
-    session.report("chosen", 1.0, list(shares))
-    errors = baselines.compared({"held_out": chosen.errors} | plain)
-    metrics = {name: dataset.units.series * value for name, value in errors.items()}
-    metrics |= {"held_out_points": holdout.points, "held_out_steps": holdout.steps}
-    metrics["naive_cycle"] = setup.cycle
-    screen = screen_for(finals[0], holdout, structure.intermittent)
-    return Outcome(setup.whole, members, metrics, said, screen)
-
-
-def _inputs_may_bring_the_seasons(setup: Setup) -> bool:
-    """As a load does those of a price. They then change with it, and fixed ones are in the way."""
-    seasonal = any(pipeline.find(Seasonality) for pipeline in setup.whole.inputs)
-    return seasonal and setup.holdout.points >= _POINTS_TO_TELL and not setup.structure.intermittent
-
-
-def _choose(
-    field: list[Entrant],
-    data: TrainingData,
-    holdout: Holdout,
-    plain: dict[str, np.ndarray],
-    structure: Structure,
-    members: int | None,
-) -> tuple[Vote, list[str]]:
-    chosen = vote(field, holdout, members)
-    naive = Entrant(smoothers.random_walk(data.steps), "naive", smoothers.random_walk)
-    effects = structure.periods or structure.has_effects or structure.intermittent
-    if not effects and not beats(
-        chosen, naive.candidate, smoothers.random_walk(data.steps, True), holdout
-    ):
-        notice = "Nothing beat the naive forecast, so the model repeats the last value."
-        return Vote({naive: 1.0}, holdout.errors(naive.candidate)), [notice]
-    return keeping_up(chosen, [*field, naive], holdout, list(plain.values()), members), []
-
-
-def _refit(entrant: Entrant, everything: TrainingData) -> Candidate:
-    """On all the data; but the weights stay as they were if that makes them unstable."""
-    whole = everything.like(entrant.candidate.trainer)
-    final = entrant.refit(whole)
-    return final if final.criterion < np.inf else whole.refine(entrant.candidate.genome, 0)
-
-
-def fit_simplest(dataset: Dataset, x: np.ndarray, steps: Pipeline, criterion: str) -> Outcome:
-    """A constant for a constant series, and exponential smoothing with drift for a few points."""
-    covariates = dataset.records[-1][1]
-    x, preprocessing = steps.apply(x, covariates), replace(dataset.standardising, series=steps)
-    first, known = int(np.isnan(x).argmin()), x[~np.isnan(x)]
-    data = TrainingData(x[first:], np.zeros(covariates.inputs[first:].shape), 1.0, 1, criterion)
-    count = f"{len(known)} values" if len(known) > 1 else "one value"
-    notice = f"With only {count} nothing can be tested, so the model is a simple one."
-    if not np.ptp(known):
-        genome = data.levels.blank()
-        scaling = replace(data.levels.scaling, centre=float(known[0]))
-        errors = 0 * residuals.SCORES
-        member = Member(genome.wiring, genome.weights, scaling, 1.0, "constant", errors)
-        notice = "The series is constant, so the model is too." if len(known) > 1 else notice
-        return Outcome(preprocessing, [member], notices=[notice])
-    if len(known) > 3:
-        name, candidate = "theta", smoothers.smoother("theta", data.steps)
-    else:
-        name, candidate = "naive", smoothers.random_walk(data.steps)
-    errors = residuals.quantiles(candidate.residuals(), 2 * candidate.genome.size)
-    return Outcome(preprocessing, [as_member(candidate, 1.0, name, errors)], notices=[notice])
+def _gated(dataset: Dataset, assembly: Assembly, gated: Gated) -> Outcome:
+    if assembly.moments.statement:
+        votes = gated.rule(assembly.moments.statement).votes
+        gated.history = History(assembly.moments.rows.tolist(), votes.round(3))
+    metrics = held_out_metrics(
+        dataset, assembly, lambda each: gated.judge.rule(each, assembly.trial.bank).mean
+    )
+    said, values = [], dataset.records[0][0]
+    if dataset.is_constant and dataset.count > 1:
+        said.append("The series is constant, so the forecast is too, until an update differs.")
+    elif dataset.count < FEWEST_POINTS:
+        count = f"{dataset.count} values" if dataset.count > 1 else "one value"
+        said.append(f"With only {count} nothing can be tested, so the forecast is a rough one.")
+    last = int(np.flatnonzero(~np.isnan(values))[-1])
+    if last not in assembly.plan.structure.outliers and gated.doubts_the_last():
+        said.append(notices.unconfirmed(dataset.last.calendar, last))
+    return Outcome(gated.preprocessing, gated.members, metrics, said, gated=gated)

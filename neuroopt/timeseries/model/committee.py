@@ -1,9 +1,9 @@
 """The members of a model voting together. Arrays or tensors, in the series' own units."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from string import ascii_lowercase
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from torch import nn
@@ -11,23 +11,29 @@ from torch import nn
 from ...arrays import is_tensor, leave_torch, library, like
 from ...data.calendar import Calendar
 from ...errors import notices_muted, notify
-from ...kernels.screening import GAP
-from ..preprocess.limits import Bounds
+from ..gate.bank import LIMIT
+from ..preprocess.effects import Effect
 from ..preprocess.pipeline import Preprocessing, Units
-from ..preprocess.step import Covariates
+from ..preprocess.seasons import Seasonality
 from .member import Member
 from .plant.settling import ROWS
-from .screen import Screen, Screened, gaps_before, lifted
+from .preprocessed import Preprocessed
 from .uncertainty.intermittency import Intermittency
-from .uncertainty.past_inputs import PastInput, continued
+from .uncertainty.past_inputs import continued
 
-# Times the largest training value: growth that compounds stops here, short of overflow.
-LIMIT = 1e12
+if TYPE_CHECKING:
+    from ...compat.screen import Screen, Screened
 
 
 def missing_rows(x: Any) -> np.ndarray:
     """Those without a value of any output."""
     return np.isnan(leave_torch(x)).reshape(len(x), -1).all(1)
+
+
+def gaps_before(missing: np.ndarray, earlier: int) -> np.ndarray:
+    """For each row, how many rows in a row have been missing just before it."""
+    rows, start = np.arange(len(missing)), -1 - earlier
+    return rows - 1 - np.maximum.accumulate(np.r_[start, np.where(missing, start, rows)][:-1])
 
 
 def _median(estimates: Any, sound: Any) -> Any:
@@ -46,15 +52,14 @@ class Run:
     estimates: np.ndarray
     votes: np.ndarray  # the same, preprocessed
     states: list[np.ndarray]  # of each member, after the rows
-    screened: Screened | None
+    screened: "Screened | None"
 
 
-class Committee(nn.Module):
+class Committee(Preprocessed):
     """A forecaster's members are averaged by their shares.
 
     A simulator takes their median instead, since one that strays in a free run strays far.
-    `position` is always that of the first row on the model's calendar. With several outputs,
-    each series has a last axis for them.
+    With several outputs, each series has a last axis for them.
     """
 
     def __init__(
@@ -66,17 +71,13 @@ class Committee(nn.Module):
         simulates: bool,
         start: float | np.ndarray,
     ) -> None:
-        super().__init__()
-        self.calendar, self.units, self.preprocessing = calendar, units, preprocessing
+        super().__init__(calendar, units, preprocessing)
         self.simulates = simulates
         self.start = start  # the preprocessed level that is assumed before any value is seen
         self.voters = nn.ModuleList(members)
         self._blind: tuple[list[bytes], list[np.ndarray]] = [], []
-        # Only forecasters have these.
-        self.screen: Screen | None = None
-        self.past_inputs: tuple[PastInput, ...] = ()
-        self.intermittency: Intermittency | None = None
-        self.whole = False  # the values are small counts
+        self.intermittency: Intermittency | None = None  # only a forecaster's
+        self.screen: Screen | None = None  # only that of a file of format 2
 
     @property
     def members(self) -> list[Member]:
@@ -93,9 +94,20 @@ class Committee(nn.Module):
         return bool(self.units.inputs)
 
     @property
-    def bounds(self) -> tuple[float, float]:
-        step, unit = self.preprocessing.series.find(Bounds), self.units.series
-        return (step.lower * unit, step.upper * unit) if step else (-math.inf, math.inf)
+    def layers(self) -> list[nn.Module]:
+        return [member.layer for member in self.members]
+
+    @property
+    def labels(self) -> list[str]:
+        return [
+            f"{m.label} perceptron {tag}"
+            for m, tag in zip(self.members, ascii_lowercase, strict=False)
+        ]
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        seasonality = self.preprocessing.series.find(Seasonality)
+        return seasonality.periods if seasonality else ()
 
     @property
     def last_inputs(self) -> np.ndarray:
@@ -103,16 +115,8 @@ class Committee(nn.Module):
         leader = self.members[0]
         return leader.state[-1, leader.wiring.first_input : leader.wiring.first_node]
 
-    def preprocessed(
-        self, y: np.ndarray, inputs: np.ndarray, position: int
-    ) -> tuple[np.ndarray, np.ndarray, Covariates]:
-        covariates = self.units.covariates(self.calendar, position, inputs)
-        x = self.preprocessing.series.apply(y / self.units.series, covariates)
-        return x, self.preprocessing.apply_to_inputs(covariates), covariates
-
-    def restored(self, x: Any, covariates: Covariates) -> Any:
-        """Back in the series' units."""
-        return self.units.series * self.preprocessing.series.invert(x, covariates)
+    def votes(self, step: int, position: int) -> np.ndarray:
+        return np.array([member.share for member in self.members])
 
     def vote(self, estimates: Any) -> Any:
         """From `(members, T)` to the model's estimate, still preprocessed."""
@@ -154,7 +158,7 @@ class Committee(nn.Module):
             level = self.start if blind else x[first]
             states = [member.resting_state(level, u[first]) for member in self.members]
         later, states, screened = self._advance(
-            x[first:], missing_rows(y[first:]), u[first:], states, Screen.blank_memory()
+            x[first:], missing_rows(y[first:]), u[first:], states, None
         )
         # The resting state was made of the first value, so it can't estimate it.
         before = like(x, np.full(x[: first + (not blind)].shape, self.start))
@@ -181,7 +185,7 @@ class Committee(nn.Module):
         """Like `run`, but from the model's own state. A past input may be NaN."""
         x, u, covariates = self.preprocessed(y, inputs, position)
         u = continued(self.past_inputs, self.last_inputs, u)
-        memory = self.screen.memory if self.screen else Screen.blank_memory()
+        memory = self.screen.memory if self.screen else None
         votes, *after = self._advance(
             x, missing_rows(y), u, [m.state for m in self.members], memory
         )
@@ -193,17 +197,17 @@ class Committee(nn.Module):
         missing: np.ndarray,
         inputs: np.ndarray,
         states: list[np.ndarray],
-        memory: np.ndarray,
-    ) -> tuple[np.ndarray, list[np.ndarray], Screened | None]:
-        members, gaps = self.members, gaps_before(missing, memory[GAP])
-        screened = None
+        memory: np.ndarray | None,
+    ) -> "tuple[np.ndarray, list[np.ndarray], Screened | None]":
+        members, screened = self.members, None
+        gaps = gaps_before(missing, self.screen.gap_in(memory) if self.screen else 0)
         if self.screen:
             screened = self.screen.run(members[0], x, missing, inputs, states[0], memory)
             x = screened.x
         runs = [m.run(x, inputs, state, gaps) for m, state in zip(members, states, strict=True)]
         votes = self.vote(library(x).stack([estimates for estimates, _ in runs]))
-        if screened:
-            votes = lifted(members[0], votes, screened.jumps)
+        if self.screen and screened:
+            votes = self.screen.lifted(members[0], votes, screened.jumps)
         return votes, [state for _, state in runs], screened
 
     def remember(self, run: Run) -> None:
@@ -211,3 +215,37 @@ class Committee(nn.Module):
             member.state = state
         if self.screen and run.screened:
             self.screen.memory = run.screened.memory
+
+    def advance(
+        self, y: np.ndarray, inputs: np.ndarray, position: int
+    ) -> tuple[list[int], list[int]]:
+        """As `Gated.advance`."""
+        run = self.resume(y, inputs, position)
+        self.remember(run)
+        if not run.screened:
+            return [], []
+        return (position + run.screened.discounted).tolist(), (
+            position + run.screened.followed
+        ).tolist()
+
+    def causes(
+        self, y: np.ndarray, inputs: np.ndarray, position: int
+    ) -> tuple[Run, list[np.ndarray], list[Effect]]:
+        """The run, and what each input adds to a free run, against its usual value."""
+        u = self.preprocessed(y, inputs, position)[1]
+
+        def free_run(u: np.ndarray) -> np.ndarray:
+            gap, none = np.full(len(u), np.nan), np.zeros(len(u), int)
+            states = [member.resting_state(self.start, 0 * u[0]) for member in self.members]
+            return self.vote(
+                np.array(
+                    [
+                        m.run(gap, u, state, none)[0]
+                        for m, state in zip(self.members, states, strict=True)
+                    ]
+                )
+            )
+
+        whole = free_run(u) if u.size else np.empty(0)
+        responses = [whole - free_run(u * ~own) for own in np.eye(u.shape[1], dtype=bool)]
+        return self.run(y, inputs, position), responses, []

@@ -10,12 +10,13 @@ from ..preprocess.jumps import Jumps
 from ..preprocess.limits import Closed
 from ..preprocess.pipeline import Pipeline
 from .committee import Committee
+from .gated.forecaster import Gated
 
 _OWN_NAMES = ("level", "calendar", "remainder")
 
 
 def components(
-    committee: Committee,
+    committee: Committee | Gated,
     y: np.ndarray,
     inputs: np.ndarray,
     position: int,
@@ -27,16 +28,20 @@ def components(
     Effects that multiply are not sums, so each is what it adds to those before it. Inputs that
     share one of the `names` are one component.
     """
-    _, u, covariates = committee.preprocessed(y, inputs, position)
-    steps = committee.preprocessing.series.steps
+    covariates = committee.units.covariates(committee.calendar, position, inputs)
+    run, responses, within = committee.causes(y, inputs, position)
+    steps = (*within, *committee.preprocessing.series.steps)
     effects = [step for step in steps if isinstance(step, Effect) and not isinstance(step, Jumps)]
     outer = Pipeline(tuple(s for s in steps if s not in effects and not isinstance(s, Closed)))
+    inner = Pipeline(tuple(within))
     labels = [
         f"{name} (input)" if name in _OWN_NAMES or name.startswith("season ") else name
         for name in names
     ]
-    run, responses = committee.run(y, inputs, position), _responses(committee, u)
-    x = run.votes - sum(responses, np.zeros(len(y)))
+    x = inner.apply(run.votes, covariates)
+    if within:  # the members' estimates hold these effects too
+        responses = [x - inner.apply(run.votes - each, covariates) for each in responses]
+    x = x - sum(responses, np.zeros(len(y)))
     parts: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(y)))
 
     def add(label: str, total: np.ndarray) -> None:
@@ -54,21 +59,6 @@ def components(
     if any(isinstance(step, Closed) for step in steps):
         add("calendar", run.estimates / committee.units.series)
     estimates = run.estimates.clip(0) if floored else run.estimates
-    parts["level"] += estimates - run.estimates
+    parts["level"] += estimates - sum(parts.values())  # what a floor has cut off
     order = sorted(parts, key=lambda name: (name in labels, name == "calendar"))
     return {name: parts[name] for name in order} | {"remainder": y - estimates}
-
-
-def _responses(committee: Committee, inputs: np.ndarray) -> list[np.ndarray]:
-    """What each input adds to a free run, against that input at its usual value."""
-
-    def free_run(inputs: np.ndarray) -> np.ndarray:
-        gap, none = np.full(len(inputs), np.nan), np.zeros(len(inputs), int)
-        runs = [
-            member.run(gap, inputs, member.resting_state(committee.start, 0 * inputs[0]), none)[0]
-            for member in committee.members
-        ]
-        return committee.vote(np.array(runs))
-
-    whole = free_run(inputs) if inputs.size else np.empty(0)
-    return [whole - free_run(inputs * ~own) for own in np.eye(inputs.shape[1], dtype=bool)]

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+from dataclasses import replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 import pandas as pd
@@ -21,63 +22,40 @@ from ...errors import InputError, notify
 from ...reporting.events import FitReport
 from ..arguments import Inputs, Values
 from ..preprocess.detection import notices
-from ..preprocess.seasons import Seasonality
 from .alignment import Aligned, align_inputs, wrapped
 from .committee import Committee
 from .components import components
 from .equation import equation
-from .linearisation import poles_and_zeros
+from .forecasts import Forecast
+from .gated import equation as gated
+from .gated.forecaster import Gated
+from .gated.outlook import GatedOutlook
 from .metadata import Metadata
 from .module import operator, state_dicts
 from .plant import linear, tables
+from .reports import report
 from .storage import files
 from .summary import summary
-from .uncertainty import paths as futures
+from .uncertainty.outlook import CommitteeOutlook, surprises
 
 if TYPE_CHECKING:
     from scipy.signal import StateSpace
 
-Column = TypeVar("Column")
-_SETTLING_VALUES = 50  # that start the free run in a report, as the plant benchmarks' splits do
 _MOST_SAMPLED = 100_000_000  # values, which take some gigabytes to draw
 
 
-@dataclass(frozen=True)
-class Forecast(PublicPickle, Generic[Column]):
-    """A forecast, in the kind of the series that was fitted.
-
-    Attributes:
-        mean: the expected value at each step.
-        lower, upper: the limits of the interval.
-        level: the percentage of outcomes that the interval should hold.
-        median: the value that half of the outcomes lie below. It has the least absolute error.
-        quantiles: those that were asked for, by their level.
-    """
-
-    mean: Column
-    lower: Column
-    upper: Column
-    level: float
-    median: Column = None  # type: ignore[assignment]
-    quantiles: dict[float, Column] = field(default_factory=dict)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # The first release had neither, and its mean was the path without noise.
-        vars(self).update({"median": state["mean"], "quantiles": {}} | state)
-
-
 class Model(PublicPickle, nn.Module):
-    """A small committee of recurrent perceptrons with its transforms. `fit` and `load` make one.
+    """Small filters under a gate, or a few perceptrons with fixed votes. `fit` and `load` make one.
 
     Methods take lists, arrays, tensors or pandas objects, and answer in the same kind. Data
     without dates are taken to begin where the training series began, which sets their seasons.
     """
 
-    def __init__(self, committee: Committee, facts: Metadata) -> None:
+    def __init__(self, committee: Committee | Gated, facts: Metadata) -> None:
         super().__init__()
         self._hold(committee, facts)
 
-    def _hold(self, committee: Committee, metadata: Metadata) -> None:
+    def _hold(self, committee: Committee | Gated, metadata: Metadata) -> None:
         self.committee, self._metadata = committee, metadata
         self._definition = operator.definition(committee, metadata)
 
@@ -135,9 +113,8 @@ class Model(PublicPickle, nn.Module):
 
     @property
     def periods(self) -> tuple[float, ...]:
-        """The seasonal periods in use."""
-        seasonality = self.committee.preprocessing.series.find(Seasonality)
-        return seasonality.periods if seasonality else ()
+        """The seasonal periods that the series showed when it was fitted."""
+        return self.committee.periods
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -156,8 +133,12 @@ class Model(PublicPickle, nn.Module):
 
     @property
     def _floored(self) -> bool:
-        """A plant may well go negative under inputs that it was not fitted on."""
-        return self._metadata.never_negative and not self.committee.simulates
+        """A plant may well go negative under inputs that it was not fitted on.
+
+        A gated model keeps to its own floor.
+        """
+        fixed = isinstance(self.committee, Committee)
+        return self._metadata.never_negative and fixed and not self.committee.simulates
 
     def _align(self, y: Any, inputs: Any, start: int = 0) -> Aligned:
         names, outputs = self._metadata.input_names, self._metadata.output_names
@@ -207,7 +188,7 @@ class Model(PublicPickle, nn.Module):
         Args:
             y, inputs: as for `predict`. Without `y` it runs free, as `simulate` does.
         """
-        parts: list[Tensor] = [member.layer.weight for member in self.committee.members]
+        parts: list[Any] = [layer.weight for layer in self.committee.layers]
         weights, text = torch.cat(parts).double(), self._definition
         if all(each is None or isinstance(each, Tensor) for each in (y, inputs)):
             estimates = operator.predict(weights, y, inputs, text, len(self.output_names))
@@ -265,32 +246,39 @@ class Model(PublicPickle, nn.Module):
         """
         from scipy.signal import StateSpace
 
-        if not self.committee.simulates or not self.input_names:
+        if not (
+            isinstance(self.committee, Committee) and self.committee.simulates and self.input_names
+        ):
             raise InputError(
                 'Only a model of inputs, fitted with task="simulate", can be linearized.'
             )
         return StateSpace(*linear.state_space(self.committee), dt=linear.time_step(self.calendar))
 
-    def _future(self, horizon: int | None, inputs: Any) -> tuple[np.ndarray, pd.Index | None]:
-        """The inputs of the next steps, and their times if anything needs them."""
+    def _outlook(
+        self, horizon: int | None, inputs: Any, paths: int = 1
+    ) -> tuple[GatedOutlook | CommitteeOutlook, pd.Index | None]:
+        """The distribution of the next steps, and their times if anything needs them."""
         steps = check_horizon("horizon", self.horizon if horizon is None else horizon)
+        if paths * steps > _MOST_SAMPLED:
+            raise InputError(
+                f"{paths:,} paths of {steps:,} steps are over the limit of "
+                f"{_MOST_SAMPLED:,} values. Draw them in parts, each with a seed of its own."
+            )
+        committee, names = self.committee, self._metadata.input_names
         dated = self._metadata.kind.has_times or inputs is not None
         times = self.calendar.times(self.length, steps) if dated else None
-        if notice := notices.holidays_run_out(
-            self.committee.preprocessing.series, self.calendar, self.length + steps
-        ):
+        end = self.length + steps
+        if notice := notices.holidays_run_out(committee.preprocessing.series, self.calendar, end):
             notify(notice, stacklevel=3)
-        return self._metadata.input_names.select_future(
-            inputs, times, steps, self.past_inputs
-        ), times
-
-    def _limited(self, values: np.ndarray) -> np.ndarray:
-        lower, upper = self.committee.bounds
-        return values.clip(max(lower, 0) if self._metadata.never_negative else lower, upper)
-
-    def _mean(self, future: np.ndarray) -> np.ndarray:
-        gap = np.full((len(future), *np.shape(self.committee.start)), np.nan)
-        return self._limited(self.committee.resume(gap, future, self.length).estimates)
+        future = names.select_future(inputs, times, steps, self.past_inputs)
+        if isinstance(committee, Committee):
+            floor = 0.0 if self._metadata.never_negative else -np.inf
+            return CommitteeOutlook(committee, future, self.length, floor), times
+        outlook = GatedOutlook(committee, future, self.length)
+        if outlook.clipped.any():
+            far = names.categories.sources([names.used[i] for i in np.flatnonzero(outlook.clipped)])
+            notify(notices.far_inputs(far), stacklevel=3)
+        return outlook, times
 
     def forecast(
         self,
@@ -311,14 +299,8 @@ class Model(PublicPickle, nn.Module):
         """
         tail = (1 - check_level("level", level) / 100) / 2
         asked = check_quantiles("quantiles", quantiles)
-        future, times = self._future(horizon, inputs)
-        mean, levels = self._mean(future), np.array([tail, 1 - tail, 0.5, *asked])
-        if self._metadata.output_names:
-            table = tables.quantiles(self.committee, mean, levels)
-        else:
-            table = self._limited(
-                futures.quantiles(self.committee, future, self.length, levels, mean)
-            )
+        outlook, times = self._outlook(horizon, inputs)
+        mean, table = outlook.mean, outlook.quantiles(np.array([tail, 1 - tail, 0.5, *asked]))
         table[0], table[1] = np.minimum(table[0], mean), np.maximum(table[1], mean)
         mean, lower, upper, median, *others = (
             wrapped(self._metadata.kind, row, times, self.output_names) for row in (mean, *table)
@@ -344,17 +326,46 @@ class Model(PublicPickle, nn.Module):
         self._check_one_output("sample")
         count = check_count("paths", paths)
         rng = np.random.default_rng(None if seed is None else check_count("seed", seed, least=0))
-        future, _ = self._future(horizon, inputs)
-        if count * len(future) > _MOST_SAMPLED:
-            raise InputError(
-                f"{count:,} paths of {len(future):,} steps are over the limit of "
-                f"{_MOST_SAMPLED:,} values. Draw them in parts, each with a seed of its own."
-            )
-        drawn = futures.sample(self.committee, future, self.length, count, self._mean(future), rng)
-        kind = self._metadata.kind
-        return (
-            kind.wrap(self._limited(drawn)) if kind.container == "torch" else self._limited(drawn)
+        drawn, kind = (
+            self._outlook(horizon, inputs, count)[0].sample(count, rng),
+            self._metadata.kind,
         )
+        return kind.wrap(drawn) if kind.container == "torch" else drawn
+
+    def votes(self, step: int = 1) -> pd.Series:
+        """Each member's share of the forecast now, the largest first.
+
+        Args:
+            step: how many steps ahead. Any inputs are taken to stay at their last values.
+        """
+        shares = self.committee.votes(check_horizon("step", step), self.length)
+        votes = pd.Series(shares, pd.Index(self.committee.labels, name="member"), name="vote")
+        return votes.sort_values(ascending=False, kind="stable")
+
+    def anomalies(
+        self, new_y: Values | float, inputs: Inputs | None = None, rate: float = 0.01
+    ) -> Any:
+        """The surprising ones among the next values. The model's state stays as it is.
+
+        Each is judged one step ahead, given those before it. The table has their times, and the
+        columns observed, median and probability: that of a value as far out, on either side.
+
+        Args:
+            new_y, inputs: as for `update`.
+            rate: the share of ordinary values that may be flagged.
+        """
+        if self.committee.simulates:
+            raise InputError("anomalies is for a forecaster. Compare a plant with its simulate.")
+        if not isinstance(rate, Real) or not 0 < rate <= 1:
+            raise InputError(f"rate must lie above 0 and at most 1, such as 0.01, not {rate!r}.")
+        aligned, values, known = self._next_rows(new_y, inputs)
+        if isinstance(self.committee, Gated):
+            medians, chances = self.committee.surprises(values, known, self.length)
+        else:
+            medians, chances = surprises(self.committee, values, known, self.length)
+        columns = {"observed": values, "median": medians, "probability": chances}
+        frame = pd.DataFrame(columns, self.calendar.times(self.length, len(values)))
+        return aligned.kind.wrap_dated(frame[(chances <= rate) & ~np.isnan(values)])
 
     def components(self, y: Values, inputs: Inputs | None = None) -> pd.DataFrame:
         """The series as a sum: its level, each season, the calendar, each input, and a remainder.
@@ -370,9 +381,11 @@ class Model(PublicPickle, nn.Module):
         frame = pd.DataFrame(
             {name: part[aligned.rows] for name, part in parts.items()}, aligned.index
         )
-        if aligned.kind.time_column and aligned.index is not None:
-            frame = frame.rename_axis(aligned.index.name or "time").reset_index()
-        return aligned.kind.wrap_table(frame)
+        return (
+            aligned.kind.wrap_dated(frame)
+            if aligned.index is not None
+            else aligned.kind.wrap_table(frame)
+        )
 
     def _components(self, aligned: Aligned) -> dict[str, np.ndarray]:
         names = [self._categories.sources([name])[0] for name in self._metadata.input_names.used]
@@ -381,14 +394,24 @@ class Model(PublicPickle, nn.Module):
         )
 
     def update(self, new_y: Values | float, inputs: Inputs | None = None) -> Self:
-        """Take in the next values, so that forecasts follow them. The weights don't change.
+        """Take in the next values, so that the members learn from them and the votes follow.
 
-        An odd value is discounted, with a `Notice`. If the next one confirms it, it was a jump.
+        An odd value that the vote discounts gets a `Notice`. Two alike are a jump.
 
         Args:
             new_y: one value or several. Without dates they follow the last value seen.
             inputs: a row for each, if the model has inputs.
         """
+        _, values, known = self._next_rows(new_y, inputs)
+        self._note(
+            *self.committee.advance(values, known, self.length), self.length + len(values) - 1
+        )
+        self._metadata.length += len(values)
+        self._metadata.never_negative &= not (values < 0).any()
+        return self
+
+    def _next_rows(self, new_y: Any, inputs: Any) -> tuple[Aligned, np.ndarray, np.ndarray]:
+        """With the values and the inputs of every row from the next one on."""
         aligned = self._align(new_y, inputs, self.length)
         skipped = aligned.start - self.length
         if skipped < 0:
@@ -403,37 +426,27 @@ class Model(PublicPickle, nn.Module):
             )
         values = np.insert(aligned.values, [0] * skipped, np.nan, axis=0)
         known = np.empty((len(values), 0)) if skipped else aligned.inputs
-        run = self.committee.resume(values, known, self.length)
-        self.committee.remember(run)
-        if run.screened:
-            self._note(
-                self.length + run.screened.discounted,
-                self.length + run.screened.followed,
-                self.length + len(values) - 1,
-            )
-        self._metadata.length += len(values)
-        self._metadata.never_negative &= not (values < 0).any()
-        return self
+        return aligned, values, known
 
-    def _note(self, discounted: np.ndarray, followed: np.ndarray, last: int) -> None:
+    def _note(self, discounted: list[int], followed: list[int], last: int) -> None:
         metadata, said = self._metadata, []
-        metadata.outliers = sorted(
-            {*metadata.outliers, *discounted.tolist()} - {*followed.tolist()}
-        )
-        if len(discounted):
-            said.append(notices.discounted(self.calendar, discounted.tolist(), last))
-        if len(followed):
-            said.append(notices.followed(self.calendar, followed.tolist()))
+        metadata.outliers = sorted({*metadata.outliers, *discounted} - {*followed})
+        if discounted:
+            said.append(notices.discounted(self.calendar, discounted, last))
+        if followed:
+            said.append(notices.followed(self.calendar, followed))
         metadata.notices += said
         for notice in said:
             notify(notice, stacklevel=3)
 
     def equation(self) -> str:
         """Python statements which, run for t = 0, 1, 2..., give what `predict` does."""
+        if isinstance(self.committee, Gated):
+            return gated.equation(self.committee, self._metadata)
         return equation(self.committee, self._metadata, self._floored)
 
     def summary(self) -> str:
-        """The transforms, the members, and the held-out error beside a naive and a linear model."""
+        """The transforms, the votes, and the held-out error beside a naive and a linear model."""
         return summary(self.committee, self._metadata)
 
     def report(
@@ -445,46 +458,7 @@ class Model(PublicPickle, nn.Module):
             y, inputs: as for `predict`.
             forecast: to draw after them.
         """
-        committee, aligned = self.committee, self._align(y, inputs)
-        observed = aligned.values.copy()
-        settle = min(len(observed) // 10, _SETTLING_VALUES) if committee.simulates else 0
-        if settle:
-            aligned.values[settle:] = np.nan
-        several = self._metadata.output_names
-        forecast = forecast if forecast and not several else Forecast([], [], [], 90)
-        mean, lower, upper = (
-            to_floats(as_column(row), "forecast")
-            for row in (forecast.mean, forecast.lower, forecast.upper)
-        )
-        x, u, _ = committee.preprocessed(observed, aligned.inputs, aligned.start)
-        plant = linear.state_space(committee) if committee.simulates and self.input_names else None
-        if plant and several:
-            poles, zeros = np.linalg.eigvals(plant[0]).astype(complex), np.empty(0, complex)
-        else:
-            poles, zeros = poles_and_zeros(committee.members[0], x, u, committee.simulates)
-        outliers = np.array(self._metadata.outliers, int) - aligned.start
-        return FitReport(
-            name=self.name,
-            task=self.task,
-            times=self.calendar.times(aligned.start, len(observed)),
-            observed=observed,
-            fitted=self._estimates(aligned, settle),
-            future_times=self.calendar.times(self.length, len(mean)),
-            mean=mean,
-            lower=lower,
-            upper=upper,
-            level=forecast.level,
-            poles=poles,
-            zeros=zeros,
-            equation=self.equation(),
-            settings=self._metadata.settings,
-            metrics=self.metrics,
-            components={} if committee.simulates else self._components(aligned),
-            outliers=outliers[(outliers >= 0) & (outliers < len(observed))],
-            output_names=self.output_names,
-            input_names=self._metadata.input_names.used,
-            response=linear.frequency_response(plant) if plant else None,
-        )
+        return report(self, self._align(y, inputs), forecast)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model and its state as JSON, atomically.
@@ -530,7 +504,7 @@ class Model(PublicPickle, nn.Module):
         self._hold(committee.train(self.training), metadata)
 
     def __repr__(self) -> str:
-        return f"Model({self.name!r}, task={self.task!r}, members={len(self.committee.members)})"
+        return f"Model({self.name!r}, task={self.task!r}, members={len(self.committee.labels)})"
 
 
 def load(path: str | os.PathLike[str]) -> Model:

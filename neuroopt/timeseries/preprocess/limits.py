@@ -82,6 +82,7 @@ class Closed(Step):
     period: int = 1
     phases: tuple[int, ...] = ()
     rules: tuple[Rule, ...] = ()
+    reopens: bool = False  # in a gated model's equation: see `kernels.forecasting.accounts.reopen`
 
     def on_dates(self, clock: Clock, positions: np.ndarray) -> np.ndarray:
         return counts(self.rules, clock, positions).sum(axis=0) > 0
@@ -108,7 +109,9 @@ class Closed(Step):
         if self.phases:
             before, time = phase_text(calendar)
             phases = ",\t".join(map(str, self.phases))
-            lines, texts = lines + before, [f"{time} % {self.period} in [{phases}]", *texts]
+            shut = f"{time} % {self.period} in [{phases}]"
+            shut += f"\tand not (opened[t-1] or {{}}).get({time} % {self.period})" * self.reopens
+            lines, texts = lines + before, [shut, *texts]
         lines.append(statement("closed[t]", "\tor ".join(texts) or "False"))
         return Formula(lambda x: x, lambda x: f"(not closed[t]) * {grouped(x)}", lines, "closed[t]")
 

@@ -9,6 +9,7 @@ from ...arrays import like
 from ...data.calendar import Calendar
 from ...stored import field, require
 from .curves import Curves
+from .discounted import Discounted
 from .effects import Flags
 from .events import Events
 from .jumps import Jumps
@@ -20,7 +21,10 @@ from .step import Covariates, Step
 
 STEPS: dict[str, type[Step]] = {
     step.key: step
-    for step in (Scaling, Seasonality, Events, Flags, Curves, Bounds, Closed, Jumps, Outputs)
+    for step in (
+        *(Scaling, Seasonality, Events, Flags, Curves, Bounds, Closed, Jumps, Outputs),
+        Discounted,
+    )
 }
 AStep = TypeVar("AStep", bound=Step)
 

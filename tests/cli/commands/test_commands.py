@@ -118,7 +118,9 @@ def test_the_demo_prints_a_model_and_writes_every_file(run):
     status, out, _ = run("demo --out demo")
     assert status == 0
     equation = neuroopt.load("demo/model.json").equation()
-    assert all(line in out for line in equation.splitlines())
+    shown = out.partition("alone, where x is y/190.2\n")[2].partition("\n\n")[0].splitlines()
+    assert 3 < len(shown) < 20 and not any("jump" in line or "odd" in line for line in shown)
+    assert "Share of the vote" in out
     assert Path("demo/equation.txt").read_text() == f"{equation}\n"
     assert all(word in out for word in ("naive", "linear", "2009", "--logdir demo/tensorboard"))
     assert Path("demo/fit.png").read_bytes().startswith(b"\x89PNG")

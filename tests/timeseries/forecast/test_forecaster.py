@@ -27,6 +27,17 @@ def test_a_chaotic_map_is_learnt():
     assert cases.rmse(model.predict(y)[100:], y[100:]) < 2e-3
 
 
+def test_a_short_series_is_searched_only_if_it_shows_dynamics():
+    def stages(y, **options):
+        seen = set()
+        neuroopt.fit(y, callback=lambda generation: seen.add(generation.stage), **options)
+        return seen
+
+    walk = cases.noise(100).cumsum()
+    assert "first models" not in stages(walk) and "first models" in stages(walk, effort=1.5)
+    assert "evolving" in stages(neuroopt.data.logistic_map(60))
+
+
 def test_intervals_cover_about_their_level():
     y, _ = cases.arma(900, seed=3)
     model, inside = neuroopt.fit(y[:400], horizon=3), []
@@ -37,11 +48,11 @@ def test_intervals_cover_about_their_level():
     assert 0.73 < np.mean(inside) < 0.88
 
 
-def test_a_random_walk_gets_the_naive_model_and_says_so():
-    y = cases.noise(1000).cumsum()
-    with pytest.warns(Notice, match="Nothing beat the naive forecast"):
-        model = neuroopt.fit(y)
-    np.testing.assert_allclose(model.forecast(5).mean, y[-1])
+def test_a_random_walk_is_forecast_nearly_as_well_as_by_its_last_value():
+    """That has a mean squared error of 5 at the fifth step."""
+    walks = [cases.noise(300, seed).cumsum() for seed in range(12)]
+    excess = [(neuroopt.fit(y).forecast(5).mean[-1] - y[-1]) ** 2 for y in walks]
+    assert np.mean(excess) < 0.03 * 5
 
 
 def test_a_drift_is_not_taken_for_a_random_walk():

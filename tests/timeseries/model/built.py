@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from neuroopt import Model
+from neuroopt.compat.screen import Screen
 from neuroopt.data.calendar import Calendar
 from neuroopt.data.categories import Categories
 from neuroopt.data.kinds import Kind
@@ -21,7 +22,6 @@ from neuroopt.timeseries.model.member import Member
 from neuroopt.timeseries.model.metadata import Metadata
 from neuroopt.timeseries.model.plant.settling import Settling
 from neuroopt.timeseries.model.residuals import SCORES
-from neuroopt.timeseries.model.screen import Screen
 from neuroopt.timeseries.model.uncertainty.past_inputs import PastInput
 from neuroopt.timeseries.preprocess.curves import Curve, Curves
 from neuroopt.timeseries.preprocess.dates.rules import LISTED, Rule

@@ -59,6 +59,7 @@ def test_update_moves_the_state_and_no_weight(fitted):
 
 def test_it_is_a_module_whose_output_is_predict(fitted):
     model, y, inputs = fitted
+    y, inputs = y[:120], None if inputs is None else inputs[:120]  # a gate's gradient is slow
     output = model(y, inputs)
     np.testing.assert_allclose(output.detach(), model.predict(y, inputs), rtol=1e-9, atol=1e-9)
     output.square().mean().backward()
@@ -78,9 +79,9 @@ def test_a_very_long_forecast_stays_finite(fitted):
     assert np.min(y) < 0 or band.min() >= 0
 
 
-def test_far_outside_its_data_a_model_does_not_run_away():
+def test_far_outside_its_data_a_perceptron_does_not_run_away():
     y = neuroopt.data.sunspots()
-    model = neuroopt.fit(y)
+    model = neuroopt.fit(y, members=5)
     assert any(member.reach < np.inf for member in model.committee.members)
     forecast = model.update([5000, 0, 9000]).forecast(500)
     assert forecast.upper.iloc[100:].max() < 3 * y.max()

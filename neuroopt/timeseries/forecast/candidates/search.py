@@ -9,21 +9,23 @@ from functools import partial
 
 import numpy as np
 
-from ...evolution.lineages import Budget, evolve
+from ...evolution.lineages import Budget, distinct, evolve
 from ...evolution.mutations import Space
 from ...evolution.session import Job, Session
 from ...evolution.trainer import Candidate
 from ...preprocess.detection.delays import Delays
 from ..training import TrainingData
 from . import designs
-from .dynamics import promise
 
-_FEWEST_ROWS = 24  # for a search, unless there are inputs
 _ROWS_FOR_DENSE, _ROWS_FOR_UNITS = 70, 100
-_ROWS_ALWAYS_SEARCHED = 150  # with fewer, a search seldom pays unless a quick look shows a lead
+_DENSE_ROWS = 1200  # over all their scales; with more, only every third shape is tried
+_GAIN_OF_UNITS = 0.05  # of the squared error, beyond their price, for the search to go on
+_SHARE_OF_LINEAR = 0.1  # of a linear model's lead, which counts too: strong dynamics often bend
+_CHEAP_ROWS, _STRONG_LEAD = 500, 0.15  # the second, like the gain, is of the squared error
+_KEPT, _KEPT_DENSE, _KEPT_FOUNDERS = 3, 8, 2  # the last is where the search ends early
 _WORK = 2e8  # about two seconds: see `trainer`
 _LINEAGES = 8  # as many as a generation has offspring
-_LEAD, _CLEAR_LEAD = 15.0, 20.0  # of the criterion over the smoothers'
+_CLEAR_LEAD = 20.0  # of the criterion over the smoothers'
 # The near lags: one for so many rows, up to three years of months. Seasonal ones need six cycles.
 _ROWS_A_LAG, _MOST_NEAR_LAGS, _FEWEST_CYCLES, _LONGEST_CYCLE = 12, 36, 6, 400
 _FIRST_LAGS = 12  # of the first models, which evolution may then extend
@@ -46,13 +48,11 @@ def space_for(rows: int, periods: Sequence[float], delays: Delays) -> Space:
 def search_forecasters(
     data: TrainingData, periods: Sequence[float], delays: Delays, bar: float, session: Session
 ) -> dict[Candidate, str]:
-    """Candidates and their labels. The more they lead the criterion `bar`, the longer it runs."""
+    """The best few by their criterion, with their labels. `bar` is that of smoothing.
+
+    The fixed members follow most of what is linear, so the search is long only where units pay.
+    """
     rows, space = data.levels.scored, space_for(len(data.x), periods, delays)
-    if rows < (4 if delays.leading else _FEWEST_ROWS):
-        return {}
-    short = rows < _ROWS_ALWAYS_SEARCHED and not delays.leading and session.effort <= 1
-    if short and bar - promise(data.levels) < _LEAD:
-        return {}
     cycles = space.error_lags[2:]
     lags = [k for k in space.series_lags if k <= _FIRST_LAGS or k in cycles or k - 1 in cycles]
     jobs: list[Job] = [
@@ -63,12 +63,18 @@ def search_forecasters(
     founders = session.run(jobs, rows, required=1)
     best = min(founders, key=lambda c: c.criterion)
     starts = [(founders[0], 1, "sin"), (founders[0], 3, "tanh"), (best, 2, "tanh")]
-    if rows >= _ROWS_FOR_UNITS:
-        starts += [(base, order, "tanh") for base in (founders[0], best) for order in (1, 2, 4)]
-    if rows >= _FEWEST_ROWS:
-        founders += session.run([partial(designs.with_unit, *start) for start in starts], rows)
+    founders += session.run([partial(designs.with_unit, *start) for start in starts], rows)
     session.report("first models", 0.05, founders)
+    lead = min(bar, best.criterion) - min(candidate.criterion for candidate in founders)
+    lead += _SHARE_OF_LINEAR * max(bar - best.criterion, 0)
+    # On few rows the gain of units seldom shows beyond their price, and the search costs little.
+    cheap = rows <= _CHEAP_ROWS and bar - best.criterion > _STRONG_LEAD * rows
+    if session.effort <= 1 and lead < _GAIN_OF_UNITS * rows and not cheap:
+        return dict.fromkeys(distinct(founders)[:_KEPT_FOUNDERS], "evolved")
 
+    if rows >= _ROWS_FOR_UNITS:
+        starts = [(base, order, "tanh") for base in (founders[0], best) for order in (1, 2, 4)]
+        founders += session.run([partial(designs.with_unit, *start) for start in starts], rows)
     lead = bar - min(candidate.criterion for candidate in founders)
     dense: list[Candidate] = []
     if rows >= _ROWS_FOR_DENSE and lead > _CLEAR_LEAD and not session.stopped:
@@ -76,11 +82,15 @@ def search_forecasters(
         views = [data, data.less_bent]
         trainers = [view.steps if best.trainer.differenced else view.levels for view in views]
         bases = [designs.dense_linear(p, lags, delays.leading) for p in dict.fromkeys(trainers)]
-        jobs = [partial(designs.dense, base, *shape) for base in bases for shape in _DENSE_SHAPES]
-        dense = bases + session.run(jobs, rows)
+        shapes = _DENSE_SHAPES[:: 1 if rows * len(bases) <= _DENSE_ROWS * session.effort else 3]
+        jobs = [partial(designs.dense, base, *shape) for base in bases for shape in shapes]
+        dense = session.run(jobs, rows)
         session.report("dense models", 0.15, founders + dense)
     least = min(rows / _ROWS_A_GENERATION, _PATIENCE_BY_ROWS)
     patience = int(session.effort * np.clip(lead / _LEAD_A_GENERATION, least, _MOST_PATIENCE))
-    budget = Budget(session.effort * _WORK, patience, _LINEAGES)
+    # The more that units have explained, the more there may be to find.
+    share = np.clip((best.criterion - min(c.criterion for c in founders + dense)) / rows, 0.1, 1)
+    budget = Budget(session.effort * _WORK * share, patience, _LINEAGES)
     evolved = evolve(founders + dense, space, budget, session, (0.15, 0.95))
-    return dict.fromkeys(dense, "dense") | dict.fromkeys(evolved, "evolved")
+    kept = dict.fromkeys(evolved[:_KEPT], "evolved")
+    return kept | {each: "dense" for each in distinct(dense)[:_KEPT_DENSE] if each not in kept}

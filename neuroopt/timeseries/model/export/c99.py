@@ -1,6 +1,5 @@
 """A program as C99 that needs no heap, and only <math.h>."""
 
-import math
 import re
 import textwrap
 from collections import Counter
@@ -8,13 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from ....errors import InputError
+from . import c_block
+from .c_text import FUNCTIONS, INFIX, WIDTH, literal, table
 from .program import Program
 from .symbols import CONDITIONS, Symbol, in_order
 
-_WIDTH = 96
-_INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "less": "<"}
-_INFIX |= {"less_equal": "<=", "not_equal": "!=", "logical_and": "&&", "logical_or": "||"}
-_FUNCTIONS = {"absolute": "fabs", "arcsinh": "asinh", "arctanh": "atanh"}
 _LEAVES = ("y", "u", "state")
 _HELPERS = {
     "lookup": """\
@@ -127,26 +124,27 @@ def header_and_source(program: Program, stem: str) -> tuple[str, str]:
         )
     name = re.sub(r"\W", "_", stem)
     columns = {"y": program.outputs, "u": program.inputs}
-    notes = [line for note in program.notes for line in textwrap.wrap(_escaped(note), _WIDTH)]
+    notes = [line for note in program.notes for line in textwrap.wrap(_escaped(note), WIDTH)]
     notes += [f'{x}[{i}] is "{_escaped(n)}"' for x in columns for i, n in enumerate(columns[x])]
     body = _Body(program)
     definitions = [
-        _array(
+        table(
             f"const char *const {name}_{kind}_names",
             [*(f'"{_escaped(n)}"' for n in each), "0"],
             False,
         )
         for kind, each in (("output", program.outputs), ("input", program.inputs))
     ]
-    definitions.append(_array("static const double resumed", map(_literal, program.resumed)))
+    definitions.append(table("static const double resumed", map(literal, program.resumed)))
     definitions += [*body.tables, *(text for key, text in _HELPERS.items() if key in body.used)]
+    definitions += c_block.Function(program.block).definitions if program.block else []
     parts = {
         "name": name,
         "NAME": name.upper(),
         "stem": stem,
         "outputs": len(program.outputs),
         "inputs": len(program.inputs),
-        "size": len(program.slots),
+        "size": len(program.resumed),
         "notes": "\n".join(f" * {note}" for note in notes),
         "definitions": "\n".join(definitions),
         "body": "\n".join(body.lines),
@@ -162,28 +160,13 @@ def _escaped(text: str) -> str:
     )
 
 
-def _literal(value: float) -> str:
-    if math.isfinite(value):
-        return repr(float(value))
-    return "(double)NAN" if math.isnan(value) else "-" * (value < 0) + "HUGE_VAL"
-
-
-def _array(declaration: str, items: Iterable[str], wrapped: bool = True) -> str:
-    lines = (
-        textwrap.wrap(", ".join(items), _WIDTH - 4, break_on_hyphens=False)
-        if wrapped
-        else [f"{item}," for item in items]
-    )
-    return f"{declaration}[] = {{\n" + "".join(f"    {line}\n" for line in lines) + "};\n"
-
-
 class _Body:
     """The statements of a step. A value gets a variable if it has a name or is used again."""
 
     def __init__(self, program: Program) -> None:
         self.lines: list[str] = []
         self.tables: list[str] = []
-        slots = program.slots
+        slots, self._slots = program.slots, len(program.slots)
         firsts = [program.starting, *(slot.first for slot in slots if slot.first is not None)]
         results = [*program.estimates, *(slot.following for slot in slots)]
         early = in_order(firsts)
@@ -212,7 +195,7 @@ class _Body:
         indent = "    " * depth
         self.lines += textwrap.wrap(
             statement,
-            _WIDTH,
+            WIDTH,
             initial_indent=indent,
             subsequent_indent=indent + "    ",
             break_long_words=False,
@@ -237,7 +220,7 @@ class _Body:
                 name = self._unique(symbol.name or "t")
                 self._say(f"const {kind} {name} = {text};")
                 text = name
-            elif symbol.operation in (*_INFIX, "dot", "where", "logical_not") or text[0] == "-":
+            elif symbol.operation in (*INFIX, "dot", "where", "logical_not") or text[0] == "-":
                 text = f"({text})"
             self._texts[symbol] = text
 
@@ -249,28 +232,30 @@ class _Body:
     def _expression(self, symbol: Symbol) -> str:
         operation, operands = symbol.operation, [self._texts[each] for each in symbol.operands]
         if operation == "constant":
-            return _literal(symbol.data)
+            return literal(symbol.data)
         if operation in _LEAVES:
             return f"{operation}[{symbol.data}]"
-        if operation in _INFIX:
-            return f" {_INFIX[operation]} ".join(operands)
+        if operation in INFIX:
+            return f" {INFIX[operation]} ".join(operands)
         if operation in ("negative", "logical_not"):
             return ("-" if operation == "negative" else "!") + operands[0]
         if operation == "where":
             return "{} ? {} : {}".format(*operands)
         if operation == "dot":
             return " ".join(_terms(symbol.data, operands)).removeprefix("+ ")
+        if operation == "block":
+            return f"gated(state + {self._slots}, (const double[]){{{', '.join(operands)}}})"
         if operation == "median":
             count, *values = operands
             operands = [f"(double[]){{{', '.join(values)}}}", str(len(values)), count]
         elif operation in ("lookup", "passed"):
-            table = self._unique("table")
-            self.tables.append(_array(f"static const double {table}", map(_literal, symbol.data)))
-            operands = [table, str(len(symbol.data)), *operands]
-        return f"{_FUNCTIONS.get(operation, operation)}({', '.join(operands)})"
+            name = self._unique("table")
+            self.tables.append(table(f"static const double {name}", map(literal, symbol.data)))
+            operands = [name, str(len(symbol.data)), *operands]
+        return f"{FUNCTIONS.get(operation, operation)}({', '.join(operands)})"
 
 
 def _terms(weights: Iterable[float], values: Iterable[str]) -> Iterator[str]:
     for weight, value in zip(weights, values, strict=True):
-        factors = [text for text in (_literal(abs(weight)), value) if text != "1.0"] or ["1.0"]
+        factors = [text for text in (literal(abs(weight)), value) if text != "1.0"] or ["1.0"]
         yield f"{'-' if weight < 0 else '+'} {'*'.join(factors)}"

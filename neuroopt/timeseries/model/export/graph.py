@@ -5,16 +5,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arrays import Array
 from .program import Program
 from .symbols import Symbol, in_order
 
 
 class Node(NamedTuple):
-    """Besides a symbol's arithmetic: "concatenate", "take", "sum", "sort", "index" and "number"."""
+    """Besides a symbol's arithmetic: "concatenate", "take", "sum", "sort", "index" and "number".
+
+    A block adds the operations of `arrays`, whose `data` is an axis, a shape or a span.
+    """
 
     operation: str
     operands: tuple[str, ...]
     result: str
+    data: Any = None
 
 
 class Graph:
@@ -25,26 +30,31 @@ class Graph:
         self.constants: dict[str, np.ndarray] = {}
         self._known: dict[Any, str] = {}
         self._symbols: dict[Symbol, str] = {}
-        self._state, self._size = "state", len(program.slots)
+        self._size, self._block, self._parts = len(program.slots), program.block, list[str]()
+        self._state = self._add("span", "state", data=(0, self._size)) if program.block else "state"
 
         firsts = [slot.value if slot.first is None else slot.first for slot in program.slots]
         early = self._compute([program.starting, *firsts], [])
         starting = self._symbols[program.starting]
-        self._state = self._add("where", starting, self._vector(firsts), "state")
+        self._state = self._add("where", starting, self._vector(firsts), self._state)
         following = [slot.following for slot in program.slots]
         self._compute([*program.estimates, *following], early)
         self.estimate, self.next_state = self._vector(program.estimates), self._vector(following)
+        if self._parts:
+            self.next_state = self._add("concatenate", self.next_state, *self._parts)
 
     def constant(self, values: Any, kind: type = np.float64) -> str:
         array: np.ndarray = np.array(values, kind, ndmin=1)
-        name = self._known.setdefault((kind, array.tobytes()), f"constant{len(self.constants)}")
+        name = self._known.setdefault(
+            (kind, array.shape, array.tobytes()), f"constant{len(self.constants)}"
+        )
         self.constants[name] = array
         return name
 
-    def _add(self, operation: str, *operands: str) -> str:
-        if (key := (operation, operands)) not in self._known:
+    def _add(self, operation: str, *operands: str, data: Any = None) -> str:
+        if (key := (operation, operands, data)) not in self._known:
             self._known[key] = f"{operation}{len(self.nodes)}"
-            self.nodes.append(Node(operation, operands, self._known[key]))
+            self.nodes.append(Node(operation, operands, self._known[key], data))
         return self._known[key]
 
     def _compute(self, results: Iterable[Symbol], done: list[Symbol]) -> list[Symbol]:
@@ -80,6 +90,8 @@ class Graph:
             return add(
                 "sum", add("multiply", self._vector(symbol.operands), self.constant(symbol.data))
             )
+        if operation == "block":
+            return self._called(self._vector(symbol.operands))
         if operation == "median":
             count, ordered = self._scalar(symbol.operands[0]), self._vector(symbol.operands[1:])
             half = self.constant(0.5)
@@ -95,3 +107,32 @@ class Graph:
                 "sum", add("number", add("less_equal", self.constant(symbol.data), *operands))
             )
         return add(operation, *operands)
+
+    def _called(self, given: str) -> str:
+        """The block's result. Its next state goes to `_parts`."""
+        add, block, names = self._add, self._block, dict[Array, str]()
+        assert block
+
+        def flat(x: Array) -> str:
+            return add("reshape", names[x], data=(x.size,)) if len(x.shape) > 1 else names[x]
+
+        for x in in_order([block.result, *block.following]):
+            operation, operands = x.operation, [names[each] for each in x.operands]
+            if operation == "constant":
+                names[x] = self.constant(x.data, x.data.dtype.type)
+            elif operation in ("state", "slice"):
+                source, start = (
+                    (flat(x.operands[0]), x.data) if operands else ("state", self._size + x.data)
+                )
+                names[x] = add(
+                    "reshape", add("span", source, data=(start, start + x.size)), data=x.shape
+                )
+            elif operation == "gather":
+                names[x] = add("pick", flat(x.operands[0]), self.constant(x.data, np.int64))
+            elif operation in ("pick", "put"):
+                names[x] = add(operation, operands[0], add("index", operands[1]), *operands[2:])
+            else:
+                data = x.shape if operation == "reshape" else x.data
+                names[x] = given if operation == "given" else add(operation, *operands, data=data)
+        self._parts = list(map(flat, block.following))
+        return names[block.result]

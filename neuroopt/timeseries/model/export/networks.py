@@ -1,26 +1,14 @@
-"""The perceptrons and the screen for one row, as symbols. `kernels` has the same in arrays."""
+"""The perceptrons for one row, as symbols. `kernels` has the same in arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ....kernels.screening import GAP, JUMP, LAST_MISS, SIZE, SIZES
+from ....nn.wiring import FUNCTIONS
 from ..member import Member
-from ..screen import Screen
 from .program import Program
 from .symbols import Symbol, applied, dot, named, number, where
-
-_ACTIVATIONS: dict[Any, Callable[[Any], Any]] = {
-    "identity": lambda x: x,
-    "tanh": np.tanh,
-    "sigmoid": lambda x: 0.5 + 0.5 * np.tanh(0.5 * x),
-    "sin": np.sin,
-    "cos": np.cos,
-    "abs": abs,
-    "square": lambda x: x * x,
-    "cube": lambda x: x * x * x,
-}
 
 
 def is_nan(x: Symbol) -> Symbol:
@@ -55,7 +43,7 @@ class Network:
                 self._lines[source][-lag].value if lag else row[source]
                 for _, source, lag in wiring.taps[mine].tolist()
             ]
-            node = _ACTIVATIONS[activation](dot(member.weights[mine], read))
+            node = FUNCTIONS[activation](np, dot(member.weights[mine], read))
             row.append(named(node, names[column].replace("y", "z") + tag))
         self.estimates = row[wiring.first_estimate :]
 
@@ -67,22 +55,3 @@ class Network:
         self._row[1 : 1 + 2 * len(z)] = series + errors
         for column, line in self._lines.items():
             line[-1].following = self._row[column]
-
-
-def screened(
-    program: Program, screen: Screen, z: Symbol, estimate: Symbol, missing: Symbol
-) -> tuple[Symbol, Symbol]:
-    """Whether `z` is odd, and the sum of the jumps before it, as in `kernels.screening`."""
-    slots = list(map(program.slot, screen.memory, screen.blank_memory()))
-    jump, last_miss, gap, size = (slots[i].value for i in (JUMP, LAST_MISS, GAP, SIZE))
-    miss = z - jump - estimate
-    miss = named(where(is_nan(miss), 0, miss), "miss")
-    reach = named((SIZES * size).clip(screen.limit), "reach")
-    odd = named(abs(miss) > reach * np.sqrt(1 + gap), "odd")
-    confirms = odd & (abs(miss - last_miss) < abs(miss) / 2)
-    slots[JUMP].following = where(confirms, jump + (miss + last_miss) / 2, jump)
-    slots[LAST_MISS].following = where(missing, last_miss, where(odd, miss, 0))
-    slots[GAP].following = where(missing, gap + 1, 0)
-    adapted = size + screen.rate * (abs(miss).clip(upper=reach) - size)
-    slots[SIZE].following = where(missing, size, adapted)
-    return odd, jump

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
+from .arrays import Block
 from .symbols import Symbol, number
 
 
@@ -31,6 +32,7 @@ class Program:
     starting: Symbol = field(init=False)
     estimates: list[Symbol] = field(init=False)
     notes: list[str] = field(default_factory=list)  # for whoever runs it, without the user's text
+    block: Block | None = None  # that the one symbol "block" calls
 
     def slot(self, resumed: float, first: Any = None) -> Slot:
         """A new one, which keeps its value until its `following` is set."""
@@ -49,7 +51,9 @@ class Program:
 
     @property
     def resumed(self) -> list[float]:
-        return [slot.resumed for slot in self.slots]
+        return [slot.resumed for slot in self.slots] + (
+            self.block.resumed.tolist() if self.block else []
+        )
 
     def description(self) -> dict[str, Any]:
         """What ONNX and .pt2 files carry beside the step."""

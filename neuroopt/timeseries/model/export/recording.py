@@ -11,25 +11,26 @@ import numpy as np
 
 from ....data.limits import MAX_MAGNITUDE
 from ....errors import InputError
-from ....kernels.screening import GAP
 from ...preprocess.detection.notices import holidays_run_out
 from ..committee import LIMIT, Committee
+from ..gated.forecaster import Gated
 from ..metadata import Metadata
-from ..screen import gaps_before, lifted
+from . import gated
 from .effects import Effects
-from .networks import Network, is_nan, resting_state, screened
-from .program import Program
+from .networks import Network, is_nan, resting_state
+from .program import Program, Slot
 from .symbols import Symbol, dot, lookup, median, named, where
 
 _NEW, _BLIND, _OBSERVING = range(3)  # a run's phases: it starts afresh at its first value
 
 
-def record(committee: Committee, metadata: Metadata, floored: bool) -> Program:
-    if not all(np.isfinite(member.weights).all() for member in committee.members):
+def record(committee: Committee | Gated, metadata: Metadata, floored: bool) -> Program:
+    if not all(each.isfinite().all() for each in committee.parameters()):
         raise InputError("The model has weights that are not finite, so it was not exported.")
     names, calendar, pipeline = metadata.input_names, committee.calendar, committee.preprocessing
     program = Program(metadata.output_names or (metadata.name,), names.given)
-    position, phase = program.slot(metadata.length), program.slot(_OBSERVING)
+    position = program.slot(metadata.length)
+    phase = None if isinstance(committee, Gated) else program.slot(_OBSERVING)
     position.following = position.value + 1
 
     normalised, absent = _inputs(program, committee, metadata)
@@ -45,22 +46,40 @@ def record(committee: Committee, metadata: Metadata, floored: bool) -> Program:
 
     given = [Symbol("y", data=i) for i in range(len(program.outputs))]
     y = [where(_is_absent(each), np.nan, each) for each in given]
+    if isinstance(committee, Gated):
+        gated.reopening(program, committee, effects, known, y[0])
     x = _apart(pipeline.series.apply(_together(y) / committee.units.series, known), "x")
-    blind = named(reduce(and_, map(is_nan, x)), "blind")
-    votes = _votes(program, committee, x, u, blind, reduce(and_, map(is_nan, y)))
-
-    unseen = phase.value < _OBSERVING
-    phase.following = where(unseen & blind, _BLIND, _OBSERVING)
-    unknown = unseen & ~blind if committee.is_driven else unseen
-    program.starting = named(unknown | (phase.value <= _NEW), "starting")
-    votes = [where(unknown, *pair) for pair in zip(np.ravel(committee.start), votes, strict=True)]
-    estimates = _apart(committee.restored(_together(votes), known), "yhat")
-    program.estimates = [each.clip(0) if floored else each for each in estimates]
+    if isinstance(committee, Gated):
+        program.starting = named(position.value < -math.inf, "starting")  # its block sees to that
+        program.estimates = [gated.estimate(program, committee, effects, known, y[0], x[0], u)]
+    else:
+        assert phase
+        votes = _started(program, committee, phase, x, y, u)
+        estimates = _apart(committee.restored(_together(votes), known), "yhat")
+        program.estimates = [each.clip(0) if floored else each for each in estimates]
     if effects.end is not None:
         dated = (position.value >= 0) & (position.value < effects.end)
         program.estimates = [where(dated, each, np.nan) for each in program.estimates]
     program.notes = _notes(committee, metadata, effects.end)
     return program
+
+
+def _started(
+    program: Program,
+    committee: Committee,
+    phase: Slot,
+    x: list[Symbol],
+    y: list[Symbol],
+    u: list[Symbol],
+) -> list[Symbol]:
+    """A committee's votes, which begin afresh at its first value."""
+    blind = named(reduce(and_, map(is_nan, x)), "blind")
+    votes = _votes(program, committee, x, u, blind, reduce(and_, map(is_nan, y)))
+    unseen = phase.value < _OBSERVING
+    phase.following = where(unseen & blind, _BLIND, _OBSERVING)
+    unknown = unseen & ~blind if committee.is_driven else unseen
+    program.starting = named(unknown | (phase.value <= _NEW), "starting")
+    return [where(unknown, *pair) for pair in zip(np.ravel(committee.start), votes, strict=True)]
 
 
 def _is_absent(x: Symbol) -> Symbol:
@@ -79,7 +98,7 @@ def _apart(x: Any, name: str) -> list[Symbol]:
 
 
 def _inputs(
-    program: Program, committee: Committee, metadata: Metadata
+    program: Program, committee: Committee | Gated, metadata: Metadata
 ) -> tuple[list[Symbol], list[Symbol]]:
     """Each input that is used, normalised and with its gaps filled; and whether it was absent."""
     names, units = metadata.input_names, committee.units
@@ -137,12 +156,12 @@ def _votes(
         apart = leader.scaling.power != 1
         judge = Network(program, leader, states[0], u, "_screen") if apart else networks[0]
         z = leader.scaling.apply(x[0])
-        odd, jump = screened(program, screen, z, judge.estimates[0], missing)
+        odd, jump = screen.recorded(program, z, judge.estimates[0], missing)
         if apart:
             judge.observe([where(odd, np.nan, z - jump)])
-        x = [named(where(odd, np.nan, lifted(leader, x[0], -jump)), "screened")]
+        x = [named(where(odd, np.nan, screen.lifted(leader, x[0], -jump)), "screened")]
 
-    gap = program.slot(gaps_before(np.ones(1, bool), screen.memory[GAP] if screen else 0)[0], 0)
+    gap = program.slot(screen.gap_in(screen.memory) if screen else 0, 0)
     gap.following = where(missing, gap.value + 1, 0)
     table = []
     for member, network in zip(members, networks, strict=True):
@@ -160,7 +179,9 @@ def _votes(
     held = [program.slot(level, level) for level in np.ravel(committee.start)]
     for slot, vote in zip(held, votes, strict=True):
         slot.following = where(lost, slot.value, vote)
-    return [lifted(leader, slot.following, jump) if screen else slot.following for slot in held]
+    return [
+        screen.lifted(leader, slot.following, jump) if screen else slot.following for slot in held
+    ]
 
 
 def _vote(committee: Committee, estimates: Sequence[Symbol]) -> Symbol:
@@ -175,7 +196,7 @@ def _vote(committee: Committee, estimates: Sequence[Symbol]) -> Symbol:
     return where(count > 0, median(values, count.clip(1)), np.nan)
 
 
-def _notes(committee: Committee, metadata: Metadata, end: int | None) -> list[str]:
+def _notes(committee: Committee | Gated, metadata: Metadata, end: int | None) -> list[str]:
     calendar = committee.calendar
 
     def at(position: int) -> str:

@@ -11,8 +11,8 @@ import numpy as np
 # "state", and those of the functions below.
 CONDITIONS = {"less", "less_equal", "not_equal", "isnan"}
 CONDITIONS |= {"logical_not", "logical_and", "logical_or"}
-_ARITHMETIC = {"add", "subtract", "multiply", "divide", "fmod", "negative", "absolute", "sqrt"}
-_ARITHMETIC |= {"exp", "log", "sin", "cos", "tanh", "sinh", "arcsinh", "arctanh"}
+ARITHMETIC = {"add", "subtract", "multiply", "divide", "fmod", "negative", "absolute", "sqrt"}
+ARITHMETIC |= {"exp", "log", "sin", "cos", "tanh", "sinh", "arcsinh", "arctanh"}
 _NEUTRAL = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1}
 
 
@@ -50,7 +50,7 @@ class Symbol:
         raise TypeError("it branches on a value")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Any:
-        known = ufunc.__name__ in CONDITIONS | _ARITHMETIC and method == "__call__"
+        known = ufunc.__name__ in CONDITIONS | ARITHMETIC and method == "__call__"
         return applied(ufunc.__name__, *operands) if known else NotImplemented
 
     def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Any:
@@ -124,7 +124,7 @@ def median(values: Sequence[Symbol], count: Symbol) -> Symbol:
     return Symbol("median", (count, *values))
 
 
-def in_order(results: Iterable[Symbol], done: Iterable[Symbol] = ()) -> list[Symbol]:
+def in_order(results: Iterable[Any], done: Iterable[Any] = ()) -> list[Any]:
     """All that `results` need and that is not `done`, each after its operands."""
     seen, order = set(done), []
     waiting = [(symbol, False) for symbol in reversed(list(results))]

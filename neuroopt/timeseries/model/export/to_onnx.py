@@ -4,6 +4,8 @@ import json
 import math
 from typing import Any
 
+import numpy as np
+
 from ....errors import InputError
 from .graph import Graph
 from .program import Program
@@ -30,6 +32,10 @@ _SAME = {
     "where": "Where",
     "take": "Gather",
     "sum": "ReduceSum",
+    "pick": "Gather",
+    "matmul": "MatMul",
+    "maximum": "Max",
+    "minimum": "Min",
 }
 
 
@@ -48,6 +54,9 @@ def serialized(program: Program) -> bytes:
         results = [f"{kind}_{len(nodes)}_{i}" for i in range(1 + (kind == "TopK"))]
         nodes.append(helper.make_node(kind, names, results, **attributes))
         return results[0]
+
+    def whole(*values: int) -> str:
+        return graph.constant(values, np.int64)
 
     def arcsinh(x: str) -> str:
         size = add("Abs", x)
@@ -71,10 +80,18 @@ def serialized(program: Program) -> bytes:
         "sort": lambda x: add("TopK", x, add("Shape", x), largest=0),
         "index": lambda x: add("Cast", x, to=TensorProto.INT64),
         "number": lambda x: add("Cast", x, to=TensorProto.DOUBLE),
+        "put": lambda x, rows, values: add(
+            "ScatterND", x, add("Reshape", rows, whole(-1, 1)), values
+        ),
+        "reshape": lambda shape, x: add("Reshape", x, whole(*shape)),
+        "span": lambda ends, x: add("Slice", x, *map(whole, ends)),
+        "join": lambda axis, *each: add("Concat", *each, axis=axis),
+        "total": lambda axis, x: add("ReduceSum", x, whole(axis), keepdims=0),
+        "greatest": lambda axis, x: add("ReduceMax", x, axes=[axis], keepdims=0),
     }
     renamed: dict[str, str] = {}
-    for operation, operands, result in graph.nodes:
-        given = [renamed.get(each, each) for each in operands]
+    for operation, operands, result, data in graph.nodes:
+        given = [data] * (data is not None) + [renamed.get(each, each) for each in operands]
         same = _SAME.get(operation)
         renamed[result] = add(same, *given) if same else spelled_out[operation](*given)
     for result, name in ((graph.estimate, "estimate"), (graph.next_state, "next_state")):
@@ -84,7 +101,7 @@ def serialized(program: Program) -> bytes:
         make = helper.make_tensor_value_info
         return [make(name, TensorProto.DOUBLE, [size]) for name, size in sizes.items() if size]
 
-    outputs, size = len(program.outputs), len(program.slots)
+    outputs, size = len(program.outputs), len(program.resumed)
     model = helper.make_model(
         helper.make_graph(
             nodes,

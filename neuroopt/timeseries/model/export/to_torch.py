@@ -18,6 +18,13 @@ _OPERATIONS: dict[str, Any] = {
     "sort": lambda x: x.sort().values,
     "index": Tensor.long,
     "number": Tensor.double,
+    "pick": lambda x, rows: x[rows],
+    "put": lambda x, rows, values: x.index_copy(0, rows, values),
+    "reshape": lambda shape, x: x.reshape(shape),
+    "span": lambda ends, x: x[slice(*ends)],
+    "join": lambda axis, *parts: torch.cat(parts, axis),
+    "total": lambda axis, x: x.sum(axis),
+    "greatest": lambda axis, x: x.amax(axis),
 }
 
 
@@ -31,14 +38,16 @@ class Step(nn.Module):
 
     def forward(self, y: Tensor, u: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         values = {"y": y, "u": u, "state": state} | dict(self.named_buffers())
-        for operation, operands, result in self._graph.nodes:
+        for operation, operands, result, data in self._graph.nodes:
             function = _OPERATIONS.get(operation) or getattr(torch, operation)
-            values[result] = function(*(values[each] for each in operands))
+            values[result] = function(
+                *[data] * (data is not None), *(values[each] for each in operands)
+            )
         return values[self._graph.estimate], values[self._graph.next_state]
 
 
 def serialized(program: Program) -> bytes:
-    sizes = map(len, (program.outputs, program.inputs, program.slots))
+    sizes = map(len, (program.outputs, program.inputs, program.resumed))
     example = tuple(torch.zeros(size, dtype=torch.float64) for size in sizes)
     described = {key: json.dumps(value) for key, value in program.description().items()}
     with io.BytesIO() as buffer:

@@ -6,6 +6,7 @@ from pathlib import Path
 from ....errors import InputError
 from ....files import atomic_write, written_together
 from ..committee import Committee
+from ..gated.forecaster import Gated
 from ..metadata import Metadata
 from . import c99, to_onnx, to_torch
 from .recording import record
@@ -25,7 +26,7 @@ def files_of(path: Path) -> list[Path]:
 
 
 def write(
-    path: str | os.PathLike[str], committee: Committee, metadata: Metadata, floored: bool
+    path: str | os.PathLike[str], committee: Committee | Gated, metadata: Metadata, floored: bool
 ) -> None:
     target, *header = files_of(Path(path))
     program = record(committee, metadata, floored)

@@ -20,6 +20,7 @@ from ....errors import InputError, notices_muted, notify
 from ....nn.operators import define_operator
 from ..alignment import Aligned, InputNames
 from ..committee import Committee
+from ..gated.forecaster import Gated
 from ..metadata import Metadata
 from ..plant.tables import align_series
 from ..storage import files
@@ -28,10 +29,10 @@ from .gradients import gradients
 _BORROWING = threading.Lock()  # a parsed committee holds one caller's weights at a time
 
 
-def definition(committee: Committee, metadata: Metadata) -> str:
+def definition(committee: Committee | Gated, metadata: Metadata) -> str:
     """The model's document, without the weights and what only describes the fit."""
     bare = replace(metadata, settings={}, metrics={}, notices=[], outliers=[])
-    return json.dumps(files.without_weights(committee, bare))
+    return json.dumps(files.without_weights(committee, bare, stateful=False))
 
 
 def predict(weights: Tensor, y: Any, inputs: Any, text: str, outputs: int) -> Tensor:
@@ -84,7 +85,7 @@ def _table(x: Tensor, name: str) -> Tensor:
 
 
 @lru_cache(maxsize=64)
-def _parsed(text: str) -> tuple[Committee, Metadata]:
+def _parsed(text: str) -> tuple[Committee | Gated, Metadata]:
     return files.parse(json.loads(text), "The captured model")
 
 

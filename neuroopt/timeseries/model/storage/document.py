@@ -9,28 +9,29 @@ import numpy as np
 from ....data.calendar import Calendar
 from ....data.categories import Categories
 from ....data.kinds import Kind
-from ....nn.wiring import Wiring
 from ....stored import field, numbers, require, texts
 from ...preprocess.outputs import Outputs
 from ...preprocess.pipeline import Pipeline, Preprocessing, Units
-from ...preprocess.scaling import Scaling
 from ..alignment import InputNames
 from ..committee import Committee
-from ..member import Member
+from ..gated import document as gated
+from ..gated.forecaster import Gated
 from ..metadata import Metadata
 from ..plant.ranges import Ranges
-from ..plant.settling import Settling
-from ..residuals import SCORES
-from ..screen import Screen
 from ..uncertainty.intermittency import Intermittency
 from ..uncertainty.past_inputs import PastInput
+from .members import member_document, member_from
 
-FORMAT, FORMAT_VERSION = "neuroopt-model", 2
+FORMAT, FORMAT_VERSION = "neuroopt-model", 3
 MOST_MEMBERS = 26  # the equation gives each a letter
 _SMALLEST = 5e-324  # positive float
 
 
-def to_document(committee: Committee, metadata: Metadata) -> dict[str, Any]:
+def to_document(
+    committee: Committee | Gated, metadata: Metadata, stateful: bool = True
+) -> dict[str, Any]:
+    """Unless it is `stateful`, a gated model's state is left out, which is most of it."""
+    fixed = committee if isinstance(committee, Committee) else None
     units, preprocessing = committee.units, committee.preprocessing
     inputs = zip(metadata.input_names.used, units.inputs, preprocessing.inputs, strict=True)
     return {
@@ -54,10 +55,11 @@ def to_document(committee: Committee, metadata: Metadata) -> dict[str, Any]:
             {"name": name, "unit": unit, "steps": pipeline.to_list()}
             for name, unit, pipeline in inputs
         ],
-        "members": [_member_document(member) for member in committee.members],
-        "screen": committee.screen and committee.screen.to_dict(),
+        "members": [member_document(member, fixed is not None) for member in committee.members],
+        "gated": gated.to_document(committee, stateful) if isinstance(committee, Gated) else None,
+        "screen": fixed and fixed.screen and fixed.screen.to_dict(),
         "past_inputs": [asdict(each) for each in committee.past_inputs],
-        "intermittency": committee.intermittency and committee.intermittency.to_dict(),
+        "intermittency": fixed and fixed.intermittency and fixed.intermittency.to_dict(),
         "whole": committee.whole,
         "outliers": list(metadata.outliers),
         "settings": dict(metadata.settings),
@@ -67,23 +69,7 @@ def to_document(committee: Committee, metadata: Metadata) -> dict[str, Any]:
     }
 
 
-def _member_document(member: Member) -> dict[str, Any]:
-    return {
-        "label": member.label,
-        "share": member.share,
-        "scaling": member.scaling.to_dict(),
-        "activations": list(member.wiring.activations),
-        "taps": member.wiring.taps.tolist(),
-        "weights": member.weights.tolist(),
-        "corrections": member.corrections.tolist(),
-        "reach": member.reach if member.reach < math.inf else None,
-        "errors": member.errors.ravel().tolist(),
-        "settling": member.settling and member.settling.to_dict(),
-        "state": [[v if math.isfinite(v) else None for v in row] for row in member.state.tolist()],
-    }
-
-
-def from_document(stored: dict[str, Any]) -> tuple[Committee, Metadata]:
+def from_document(stored: dict[str, Any]) -> tuple[Committee | Gated, Metadata]:
     """Of the present format version."""
     inputs = field(stored, "inputs", list)
     units = Units(
@@ -95,25 +81,38 @@ def from_document(stored: dict[str, Any]) -> tuple[Committee, Metadata]:
     outputs, step = len(output_names) or 1, series.find(Outputs)
     require(len(set(output_names)) == (len(step.scales) if step else 0), "list of outputs")
     require(not step or (stored["task"] == "simulate" and len(series.steps) == 1), "list of steps")
-    members = [_member(member, len(inputs), outputs) for member in field(stored, "members", list)]
+    fixed = stored["gated"] is None
+    members = [
+        member_from(each, len(inputs), outputs, fixed) for each in field(stored, "members", list)
+    ]
     require(len(members) <= MOST_MEMBERS, "list of members")
-    require(math.isclose(sum(member.share for member in members), 1), "list of members")
-    require(stored["task"] in ("forecast", "simulate"), "task")
-    committee = Committee(
+    require(stored["task"] == "forecast" or (fixed and stored["task"] == "simulate"), "task")
+    calendar, preprocessing = (
         Calendar.from_dict(stored["calendar"]),
-        units,
         Preprocessing(series, tuple(others)),
-        members,
-        simulates=stored["task"] == "simulate",
-        start=numbers(stored, "start", outputs) if step else field(stored, "start", float),
     )
+    start: Any = numbers(stored, "start", outputs) if step else field(stored, "start", float)
+    past = tuple(map(PastInput.from_dict, field(stored, "past_inputs", list)))
+    require(all(each.index < len(inputs) for each in past), "past input")
+    committee: Committee | Gated
+    if fixed:
+        require(math.isclose(sum(member.share for member in members), 1), "list of members")
+        committee = Committee(
+            calendar, units, preprocessing, members, stored["task"] == "simulate", start
+        )
+        committee.past_inputs = past
+        if stored["screen"] is not None:
+            from ....compat.screen import Screen
+
+            committee.screen = Screen.from_dict(stored["screen"])
+        if stored["intermittency"] is not None:
+            committee.intermittency = Intermittency.from_dict(stored["intermittency"])
+    else:
+        shared = {"calendar": calendar, "units": units, "preprocessing": preprocessing}
+        committee = gated.from_document(
+            field(stored, "gated", dict), members, start, past_inputs=past, **shared
+        )
     committee.whole = field(stored, "whole", bool)
-    committee.past_inputs = tuple(map(PastInput.from_dict, field(stored, "past_inputs", list)))
-    require(all(each.index < len(inputs) for each in committee.past_inputs), "past input")
-    if stored["screen"] is not None:
-        committee.screen = Screen.from_dict(stored["screen"])
-    if stored["intermittency"] is not None:
-        committee.intermittency = Intermittency.from_dict(stored["intermittency"])
     # A step that needs dates or an input which the model lacks fails here, and not in use.
     committee.preprocessed(np.ones(1), np.ones((1, len(inputs))), 0)
     categories = Categories.from_dict(stored["categories"])
@@ -141,28 +140,3 @@ def from_document(stored: dict[str, Any]) -> tuple[Committee, Metadata]:
     require(metadata.length < 2**53, "length")
     require(all(type(i) is int and 0 <= i < metadata.length for i in metadata.outliers), "outlier")
     return committee, metadata
-
-
-def _member(stored: dict[str, Any], inputs: int, outputs: int) -> Member:
-    taps = field(stored, "taps", list)
-    require(all(len(tap) == 3 and all(type(v) is int for v in tap) for tap in taps), "list of taps")
-    activations = tuple(texts(stored, "activations"))
-    wiring = Wiring(inputs, activations, np.array(taps, np.int64).reshape(-1, 3), outputs).check()
-    state = np.array(field(stored, "state", list), np.float64)
-    require(state.shape == (wiring.depth, wiring.width), "state")
-    member = Member(
-        wiring,
-        numbers(stored, "weights", len(taps)),
-        Scaling.from_dict(stored["scaling"]),
-        field(stored, "share", float, 1e-9),
-        field(stored, "label", str),
-        numbers(stored, "errors", len(SCORES) * outputs).reshape(-1, outputs)[:, wiring.estimates],
-        numbers(stored, "corrections"),
-        math.inf if stored["reach"] is None else field(stored, "reach", float, 0),
-    )
-    require(len(member.corrections) and np.abs(member.corrections).max() < 1e3, "correction")
-    require(member.label.isprintable(), "label")
-    member.state = state
-    if stored["settling"] is not None:
-        member.settling = Settling.from_dict(stored["settling"], wiring)
-    return member

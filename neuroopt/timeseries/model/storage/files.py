@@ -8,6 +8,8 @@ from typing import Any
 from ....errors import InputError
 from ....files import atomic_write
 from ..committee import Committee
+from ..gated.document import NewerGate
+from ..gated.forecaster import Gated
 from ..metadata import Metadata
 from .document import FORMAT, FORMAT_VERSION, from_document, to_document
 from .migrations import from_attributes, migrated
@@ -15,7 +17,7 @@ from .migrations import from_attributes, migrated
 _REMEDY = "Restore it from a copy, or fit the model again."
 
 
-def write(path: str | os.PathLike[str], committee: Committee, metadata: Metadata) -> None:
+def write(path: str | os.PathLike[str], committee: Committee | Gated, metadata: Metadata) -> None:
     stored = to_document(committee, metadata)
     try:
         lines = [f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in stored.items()]
@@ -30,7 +32,7 @@ def write(path: str | os.PathLike[str], committee: Committee, metadata: Metadata
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Committee, Metadata]:
+def read(path: str | os.PathLike[str]) -> tuple[Committee | Gated, Metadata]:
     try:
         stored = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -44,7 +46,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Committee, Metadata]:
     return parse(stored, str(path))
 
 
-def parse(stored: dict[str, Any], source: str) -> tuple[Committee, Metadata]:
+def parse(stored: dict[str, Any], source: str) -> tuple[Committee | Gated, Metadata]:
     """A document of any version. `source` names it in an error."""
     version = stored.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -54,33 +56,37 @@ def parse(stored: dict[str, Any], source: str) -> tuple[Committee, Metadata]:
         )
     try:
         return from_document(migrated(stored))
+    except NewerGate as error:
+        raise InputError(f"{source} {error}. Upgrade neuroopt.") from None
     except KeyError as error:
         raise InputError(f"{source} is damaged: it lacks {error}. {_REMEDY}") from error
     except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{source} is damaged: {str(error).rstrip('.')}. {_REMEDY}") from error
 
 
-def without_weights(committee: Committee, metadata: Metadata) -> dict[str, Any]:
+def without_weights(
+    committee: Committee | Gated, metadata: Metadata, stateful: bool = True
+) -> dict[str, Any]:
     """The document with zeros for the weights, which travel beside it as tensors."""
-    document = to_document(committee, metadata)
-    for member in document["members"]:
+    document = to_document(committee, metadata, stateful)
+    for member in filter(None, [document["gated"], *document["members"]]):
         member["weights"] = [0.0] * len(member["weights"])
     return document
 
 
-def to_pickled(committee: Committee, metadata: Metadata) -> dict[str, Any]:
+def to_pickled(committee: Committee | Gated, metadata: Metadata) -> dict[str, Any]:
     """The weights stay tensors, so that an optimizer in the same pickle still holds them."""
-    weights = [member.layer.weight for member in committee.members]
+    weights = [layer.weight for layer in committee.layers]
     return {"document": without_weights(committee, metadata), "weights": weights}
 
 
-def from_pickled(state: dict[str, Any]) -> tuple[Committee, Metadata]:
+def from_pickled(state: dict[str, Any]) -> tuple[Committee | Gated, Metadata]:
     """Of `to_pickled`, or of the attributes that the first release pickled."""
     if "document" in state:
         document, weights = state["document"], state["weights"]
     else:
         document, weights = from_attributes(state)
     committee, metadata = parse(document, "The pickled model")
-    for member, weight in zip(committee.members, weights, strict=True):
-        member.layer.weight = weight
+    for layer, weight in zip(committee.layers, weights, strict=True):
+        layer.weight = weight
     return committee, metadata

@@ -11,6 +11,8 @@ def migrated(stored: dict[str, Any]) -> dict[str, Any]:
     """A document of any version, as one of the present."""
     if field(stored, "format_version", int) == 1:
         stored = _from_version_1(stored)
+    if stored["format_version"] == 2:  # which had no gate
+        stored = stored | {"format_version": 3, "gated": None}
     require(stored["format_version"] == FORMAT_VERSION, "format_version")
     return stored
 

@@ -5,11 +5,9 @@ import math
 import numpy as np
 import scipy  # It loads `special` on first use, which most forecasts never make.
 
-from ....kernels.screening import JUMP
 from ...preprocess.step import Covariates
 from .. import residuals
 from ..committee import LIMIT, Committee
-from ..screen import lifted
 from .past_inputs import continued
 
 # Paths for an interval: enough for steady 1% tails, but fewer for a horizon that would fill memory.
@@ -91,7 +89,7 @@ def _pooled(
             pooled.append(member.paths(future, part, added, fed_back, seed))
     paths = np.nan_to_num(np.concatenate(pooled), nan=LIMIT).clip(-LIMIT, LIMIT)
     if screen:
-        paths = lifted(committee.members[0], paths, screen.memory[JUMP : JUMP + 1])
+        paths = screen.lifted(committee.members[0], paths, screen.jump)
     return paths, covariates
 
 

@@ -18,6 +18,8 @@ _EARLIER_TAP = 8  # the gain in likelihood at which the response begins a step s
 class Delays:
     of_all: tuple[int, ...]
     leading: dict[int, int]  # by column, of the inputs that a first model should read
+    ranked: tuple[int, ...] = ()  # the indexes of all, from the one that explains most
+    telling: tuple[int, ...] = ()  # those that gain more than their three taps cost
 
     @property
     def leading_inputs(self) -> list[int]:
@@ -33,7 +35,9 @@ def input_delays(z: np.ndarray, inputs: np.ndarray) -> Delays:
     found = _scan(z, inputs) if inputs.size else []
     ranked = sorted(range(len(found)), key=lambda i: -found[i][1])
     leading = sorted(ranked[: int(np.clip(len(z) // _ROWS_AN_INPUT, 1, _MOST_LEADING))])
-    return Delays(tuple(d for d, _ in found), {FIRST_INPUT + i: found[i][0] for i in leading})
+    telling = tuple(i for i in ranked if found[i][1] > 3 * np.log(min(len(z), _ROWS)))
+    delays = tuple(delay for delay, _ in found)
+    return Delays(delays, {FIRST_INPUT + i: delays[i] for i in leading}, tuple(ranked), telling)
 
 
 def _scan(z: np.ndarray, inputs: np.ndarray) -> list[tuple[int, float]]:

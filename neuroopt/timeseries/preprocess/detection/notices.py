@@ -37,6 +37,20 @@ def discounted(calendar: Calendar, positions: Sequence[int], last: int) -> str:
     return notice
 
 
+def unconfirmed(calendar: Calendar, position: int) -> str:
+    return (
+        f"The last value, at {times_in_words(calendar, [position])}, is far from what was expected."
+        " It may be a one-off or a lasting change, and the next values will tell."
+    )
+
+
+def far_inputs(names: Sequence[str]) -> str:
+    return (
+        f"The future of {', '.join(map(repr, names))} lies far outside what was fitted, so its "
+        "effect is cut off. Check its units, or fit again once there are such values."
+    )
+
+
 def followed(calendar: Calendar, positions: Sequence[int]) -> str:
     return f"The level jumped at {times_in_words(calendar, positions)}, and the model follows it."
 

@@ -34,6 +34,7 @@ _ZERO = 0.01  # of the median: where a zero lies on the scale of logarithms
 _SEASONAL_GAIN = 0.9  # medians by phase must cut the steps by this much, or they only add noise
 _NEARBY_CYCLES = 15  # of a running median by phase, since patterns change
 _INPUT_LAGS = 8  # over which an input's pulse may show as a spike
+_FEW_STEPS = 4  # that two spikes make
 _SMALLEST = 1e-3  # of the range: a noiseless series has no outliers of a size that nobody sees
 
 
@@ -102,7 +103,10 @@ def find_outliers(
     odd = np.zeros(len(x), bool)
     if np.count_nonzero(known) < FEWEST_VALUES:
         return odd
-    least = _SMALLEST * np.ptp(x[known])
+    steps = np.abs(np.diff(x[known]))
+    steps = np.sort(steps[steps > 0])
+    # No noise is finer than the values' own resolution, which the few smallest steps show.
+    least = max(_SMALLEST * np.ptp(x[known]), steps[_FEW_STEPS : _FEW_STEPS + 1].sum() / 2)
     rest = without_seasons(x, times, periods)
     residuals = np.zeros(len(x))
     odd[known], residuals[known] = _odd(rest[known], least)
@@ -111,7 +115,9 @@ def find_outliers(
         odd[known] &= _odd(unexplained(rest, inputs)[known], least)[0]
     for period in periods:
         if odd.any() and not is_table(period):
-            odd &= ~_recurs(odd * np.sign(residuals), period)
+            wide = np.nan_to_num(rest - running_median(bridged(rest), round(period)))
+            far = np.sign(wide) * (np.abs(wide) > _SPIKE * spread(wide))
+            odd &= ~_recurs(np.where(odd, np.sign(residuals), far), period)
     return odd
 
 

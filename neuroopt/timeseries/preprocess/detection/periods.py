@@ -18,6 +18,8 @@ _GIVEN, _SUGGESTED = 0.1, 0.01  # the p-values that a period needs
 _LONG, _CYCLES_WITHIN = 60, 5  # a shorter period, or a part that large, is only a harmonic
 _SHORTEST_SHARP, _REPEATS = 8, 5.0  # a lag, and the standard errors of a correlation at it
 _MOST_MULTIPLES, _TRIALS, _COMB = 12, 101, 40  # of that lag; periods near each; their harmonics
+_SAME = 0.01  # the share by which a period may differ from one that it is taken to be
+_PLAINLY = 0.7  # a correlation of the steps, which noise seldom reaches over even 20 rows
 _NEARLY = 0.9  # of the best gain, at which a shorter period is preferred
 
 
@@ -34,16 +36,20 @@ def choose_periods(
     those found in the spectrum most.
     """
     rest, times, inputs, periods = x[-_ROWS:], times[-_ROWS:], inputs[-_ROWS:], []
+
+    def is_new(period: float) -> bool:
+        """A calendar's period, or a harmonic of one, has had its turn."""
+        parts = (each / period for each in suggested if each < (_HIGHEST_HARMONIC + 1) * period)
+        return period not in periods and all(abs(n - round(n)) > _SAME * n for n in parts)
+
     for period in sorted(suggested if given is None else given):
         found = patterns.pattern(rest, times, period)
         if found and found.p_value < (_SUGGESTED if given is None else _GIVEN):
-            if given is None and inputs.size and np.less_equal(*_fall(rest, times, inputs, period)):
-                continue  # the inputs bring the cycle, and they explain it better
             periods.append(period)
             rest = rest - found.season.at(times)
-    while given is None and not suggested and len(periods) < _MOST_PERIODS:
+    while given is None and len(periods) < _MOST_PERIODS:
         # Searching every frequency finds a gain of about 2 ln n by luck.
-        falls = {p: _fall(rest, times, inputs, p) for p in _candidates(rest) if p not in periods}
+        falls = {p: _fall(rest, times, inputs, p) for p in _candidates(rest) if is_new(p)}
         gains = {p: fall - cost for p, (fall, cost) in falls.items()}
         luck, most = 2 * math.log(len(rest)), max(gains.values(), default=0.0)
         if most < luck:
@@ -60,6 +66,26 @@ def choose_periods(
         periods.append(best)
         rest = rest - _pattern(rest, times, [best])
     return tuple(sorted(periods))
+
+
+def with_whole_cycle(
+    x: np.ndarray, times: np.ndarray, given: Sequence[float], found: Sequence[float]
+) -> tuple[float, ...]:
+    """The `found` periods, and the lag at which the rest plainly repeats, for its harmonics.
+
+    On few cycles a search settles for a harmonic, since an autoregression explains what is left.
+    """
+    x, times = x[-_ROWS:], times[-_ROWS:]
+    steps = np.diff(bridged(x - _pattern(x, times, [*given, *found])))
+    n, lags = len(steps), np.arange(_SHORTEST_SHARP // 2, len(steps) // 2)
+    products = np.fft.irfft(np.abs(np.fft.rfft(steps, 2 * n)) ** 2)[lags]
+    squares = np.r_[0, np.cumsum(steps**2)]
+    alike = products / np.sqrt(squares[n - lags] * (squares[n] - squares[lags]) + 1e-300)
+    if not len(lags) or alike.max() < _PLAINLY:
+        return tuple(found)
+    cycle = float(lags[np.argmax(alike >= _NEARLY * alike.max())])
+    others = [p for p in found if abs(cycle / p - round(cycle / p)) > _SAME * cycle / p]
+    return (*others, cycle)
 
 
 def _pattern(x: np.ndarray, times: np.ndarray, periods: Sequence[float]) -> np.ndarray:

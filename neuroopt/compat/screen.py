@@ -1,4 +1,4 @@
-"""Keeping an odd value out of a forecaster's state, while a real jump is followed."""
+"""How a forecaster of format 2 keeps an odd value out of its state, and follows a real jump."""
 
 import math
 from dataclasses import dataclass
@@ -6,12 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...arrays import is_tensor, leave_torch, library, like
-from ...kernels import screening
-from ...nn import traces
-from ...stored import field, numbers, require
-from ..preprocess.formulas import number, statement
-from .member import CHUNK, Member
+from ..arrays import is_tensor, leave_torch, library, like
+from ..kernels import screening
+from ..kernels.screening import GAP, JUMP, LAST_MISS, SIZE, SIZES
+from ..nn import traces
+from ..stored import field, numbers, require
+from ..timeseries.model.export.program import Program
+from ..timeseries.model.export.symbols import Symbol, named, where
+from ..timeseries.model.member import CHUNK, Member
+from ..timeseries.preprocess.formulas import number, statement
 
 # Errors follow their recent size only in part, since a calm or a wild spell ends.
 _PERSISTENCE, _MOST_CHANGE = 0.7, 3.0
@@ -45,7 +48,7 @@ class Screen:
         """How much wider than usual the next errors should be."""
         if not self.usual:
             return 1.0
-        ratio = self.memory[screening.SIZE] / self.usual
+        ratio = self.memory[SIZE] / self.usual
         return float(np.clip(ratio, 1 / _MOST_CHANGE, _MOST_CHANGE) ** _PERSISTENCE)
 
     def run(
@@ -55,11 +58,12 @@ class Screen:
         missing: np.ndarray,
         inputs: Any,
         state: Any,
-        memory: np.ndarray,
+        memory: np.ndarray | None,
     ) -> Screened:
+        memory = self.blank_memory() if memory is None else memory
         wiring, weights, z = leader.wiring, leader.weights, leader.scaling.apply(x)
-        jumps, odd = np.full(len(x) + 1, memory[screening.JUMP]), np.zeros(len(x), bool)
-        gap, memory = memory[screening.GAP], memory.copy()
+        jumps, odd = np.full(len(x) + 1, memory[JUMP]), np.zeros(len(x), bool)
+        gap, memory = memory[GAP], memory.copy()
         values, known, latest = map(leave_torch, (z, inputs, state))
         for start in range(0, len(x), CHUNK):
             part = slice(start, start + CHUNK)
@@ -75,9 +79,27 @@ class Screen:
             began = seen[np.searchsorted(seen, followed) - 1]
             if is_tensor(x):
                 jumps = _jumps_again(leader, z, inputs, state, odd, began, followed)
-            x = library(x).where(like(x, odd), np.nan, lifted(leader, x, -jumps[:-1]))
+            x = library(x).where(like(x, odd), np.nan, self.lifted(leader, x, -jumps[:-1]))
             discounted, followed = np.setdiff1d(discounted, np.r_[began, followed]), began
         return Screened(x, jumps[:-1], discounted, followed, memory)
+
+    @staticmethod
+    def lifted(leader: Member, x: Any, jumps: Any) -> Any:
+        """Values of the screened series, moved by the jumps."""
+        scaling, jumps = leader.scaling, like(x, jumps)
+        if isinstance(jumps, np.ndarray) and not jumps.any():
+            return x
+        return library(x).where(jumps != 0, scaling.invert(scaling.apply(x) + jumps), x)
+
+    @staticmethod
+    def gap_in(memory: np.ndarray | None) -> int:
+        """The rows since the last value."""
+        gap = _NO_VALUE_YET if memory is None else memory[GAP]
+        return 0 if gap >= _NO_VALUE_YET else math.floor(min(gap, 2**53))
+
+    @property
+    def jump(self) -> np.ndarray:
+        return self.memory[JUMP : JUMP + 1]
 
     def lines(self, z: str, tag: str, skips: str) -> list[str]:
         """The same in the equation, where `z` is the value on the leading member's scale."""
@@ -85,12 +107,30 @@ class Screen:
         alike = "abs(miss[t] - miss[t-1]) < abs(miss[t])/2"
         return [
             statement("miss[t]", f"0 if {skips} else {miss}" if skips else miss),
-            f"limit = max({number(self.limit)}, {number(screening.SIZES)}*size[t-1])",
+            f"limit = max({number(self.limit)}, {number(SIZES)}*size[t-1])",
             "odd[t] = t > 0 and abs(miss[t]) > limit",
             f"size[t] = size[t-1] + {number(self.rate)}*(min(abs(miss[t]), limit) - size[t-1])",
             f"jumps = odd[t] and odd[t-1] and {alike}",
             "jump[t] = jump[t-1] + jumps*(miss[t] + miss[t-1])/2",
         ]
+
+    def recorded(
+        self, program: Program, z: Symbol, estimate: Symbol, missing: Symbol
+    ) -> tuple[Symbol, Symbol]:
+        """The same in an export: whether `z` is odd, and the sum of the jumps before it."""
+        slots = list(map(program.slot, self.memory, self.blank_memory()))
+        jump, last_miss, gap, size = (slots[i].value for i in (JUMP, LAST_MISS, GAP, SIZE))
+        miss = z - jump - estimate
+        miss = named(where(np.isnan(miss), 0, miss), "miss")
+        reach = named((SIZES * size).clip(self.limit), "reach")
+        odd = named(abs(miss) > reach * np.sqrt(1 + gap), "odd")
+        confirms = odd & (abs(miss - last_miss) < abs(miss) / 2)
+        slots[JUMP].following = where(confirms, jump + (miss + last_miss) / 2, jump)
+        slots[LAST_MISS].following = where(missing, last_miss, where(odd, miss, 0))
+        slots[GAP].following = where(missing, gap + 1, 0)
+        adapted = size + self.rate * (abs(miss).clip(upper=reach) - size)
+        slots[SIZE].following = where(missing, size, adapted)
+        return odd, jump
 
     def to_dict(self) -> dict[str, Any]:
         memory = self.memory.tolist()
@@ -100,16 +140,8 @@ class Screen:
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         limit, rate, usual = (field(stored, key, float, 0) for key in ("limit", "rate", "usual"))
         memory = numbers(stored, "memory", len(cls.blank_memory()))
-        require(rate <= 1 and min(memory[screening.GAP], memory[screening.SIZE]) >= 0, "screen")
+        require(rate <= 1 and min(memory[GAP], memory[SIZE]) >= 0, "screen")
         return cls(limit, rate, usual, memory)
-
-
-def lifted(leader: Member, x: Any, jumps: Any) -> Any:
-    """Values of the screened series, moved by the jumps."""
-    scaling, jumps = leader.scaling, like(x, jumps)
-    if isinstance(jumps, np.ndarray) and not jumps.any():
-        return x
-    return library(x).where(jumps != 0, scaling.invert(scaling.apply(x) + jumps), x)
 
 
 def _jumps_again(
@@ -131,10 +163,3 @@ def _jumps_again(
         misses[rows] = values - estimates
         jumps[done:] = jumps[second] + (misses[first] + misses[second]) / 2
     return jumps
-
-
-def gaps_before(missing: np.ndarray, earlier: float) -> np.ndarray:
-    """For each row, how many rows in a row have been missing just before it."""
-    rows = np.arange(len(missing))
-    start = -1 - (0 if earlier >= _NO_VALUE_YET else math.floor(min(earlier, 2**53)))
-    return rows - 1 - np.maximum.accumulate(np.r_[start, np.where(missing, start, rows)][:-1])
