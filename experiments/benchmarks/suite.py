@@ -105,11 +105,9 @@ def anomalies(frame: pd.DataFrame, task: Any) -> tuple[float, float]:
     """The share of the windows' rows that is flagged, and of spikes that are added to them."""
     rng, flagged, caught = np.random.default_rng(0), [], []
     for _, rows in frame.set_index("ds").groupby("unique_id"):
-        y, inputs, cut = (
-            rows.y,
-            rows.iloc[:, 2:] if frame.shape[1] > 3 else None,
-            -task.windows * task.horizon,
-        )
+        y = rows.y
+        inputs = rows.iloc[:, 2:] if frame.shape[1] > 3 else None
+        cut = -task.windows * task.horizon
         before, after = (None, None) if inputs is None else (inputs[:cut], inputs[cut:])
         model = neuroopt.fit(y[:cut], before, horizon=task.horizon, threads=1)
         judged = model.anomalies(y[cut:], after, rate=1)

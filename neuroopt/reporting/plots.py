@@ -29,6 +29,7 @@ _RUN_ROWS = 1500  # the last of each output's free run; more would be a solid ba
 _COMPONENTS = 8  # that are drawn
 _SEASON = re.compile(r"season [\d.]+")
 _CYCLES, _MOST_CYCLES = 4, 30  # that are drawn of a season that has more than so many
+_VOTERS_IN_A_STRIP = 3  # whose names fit beside its title
 _YEAR = np.timedelta64(31_556_952, "s")
 
 
@@ -70,7 +71,7 @@ def fit_figure(report: FitReport, width: float = CARD, with_components: bool = F
         _draw_fit(axes[1], report, length - shown)
     _draw_components(axes[1 + close_up :][: len(parts)], report, parts)
     if strips > len(parts):
-        _draw_votes(axes[-1], report, by_kind=True)
+        _draw_votes(axes[-1], report, strip=True)
     return figure
 
 
@@ -150,26 +151,25 @@ def _draw_components(strips: list["Axes"], report: FitReport, parts: dict[str, n
 def votes_figure(report: FitReport) -> "Figure":
     """Who has held the vote along the series."""
     figure, (axes,) = panels(CARD, 2.8, foot=0.85)
-    _draw_votes(axes, report, by_kind=False)
+    _draw_votes(axes, report, strip=False)
     return figure
 
 
-def _draw_votes(axes: "Axes", report: FitReport, by_kind: bool) -> None:
+def _draw_votes(axes: "Axes", report: FitReport, strip: bool) -> None:
     assert report.votes
     votes, seen = report.votes, report.votes.shares.any(axis=1)
-    shares = votes.by_kind() if by_kind else dict(zip(votes.labels, votes.shares.T, strict=True))
-    if not by_kind:
-        leading = sorted(shares, key=lambda name: -shares[name].sum())[: len(PALETTE)]
-        shares = {name: shares[name] for name in leading}
-        shares["the others"] = 1 - np.sum(list(shares.values()), axis=0)
+    leading = np.argsort(-votes.shares.sum(0))[: _VOTERS_IN_A_STRIP if strip else len(PALETTE)]
+    shares = {votes.labels[i]: votes.shares[:, i] for i in leading}
+    colours = [*PALETTE[: len(shares)], "#cccccc"]
+    shares["the others"] = 1 - votes.shares[:, leading].sum(1)
     x = _time_axis(axes, report.times)[votes.rows[seen]]
     layers = [100 * each[seen] for each in shares.values()]
-    axes.stackplot(x, layers, labels=list(shares), colors=[*PALETTE, "#cccccc"], lw=0)
+    axes.stackplot(x, layers, labels=list(shares), colors=colours, lw=0)
     title(axes, "Share of the vote, %")
     axes.set(ylim=(0, 100), yticks=[0, 50, 100])
     axes.margins(x=0.01)
     style: dict[str, Any] = {"frameon": False, "fontsize": 8, "handlelength": 1, "columnspacing": 1}
-    if by_kind:
+    if strip:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.95), ncols=len(shares), **style)
     else:
         axes.figure.legend(loc="lower center", ncols=2, **style)

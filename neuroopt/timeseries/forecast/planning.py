@@ -37,23 +37,12 @@ _MOST_INPUTS, _INPUTS_WITH_A_PAST = 24, 4  # a regression's cost grows with the 
 _INPUT_RATES = (0.3, 0.07, 0.015, 0.004)  # of the averages of an input, as of rain in a well
 _SETTLING = 5  # time constants of an average that the series must span
 _ROWS_FOR_A_STACK = 100  # with fewer its weights are still their prior
-_STACKED = {"last value", "average", "very slow average", "momentum"}
-_STACKED |= {
-    "last cycle",
-    "shifted last cycle",
-    "quick profile",
-    "profile",
-    "slow log season",
-    "fading profile",
-    "quick factors",
-    "log seasons",
-}
-_STACKED |= {f"{name} regression" for name in ("steady", "reverting", "reverting log", "plain")}
-_STACKED |= {
-    "lingering regression",
-    "drifting log regression",
-    "swinging regression",
-    "steady log regression",
+_STACKED = {
+    *("last value", "average", "very slow average", "momentum"),
+    *("last cycle", "shifted last cycle", "quick profile", "profile", "fading profile"),
+    *("slow log season", "quick factors", "log seasons"),
+    *(f"{name} regression" for name in ("steady", "reverting", "lingering", "swinging", "plain")),
+    *(f"{name} log regression" for name in ("steady", "reverting", "drifting")),
 }
 
 
@@ -148,9 +137,7 @@ def _scope(values: np.ndarray, periods: tuple[float, ...], horizon: int, dataset
     centre, knee = 0.0, usual / 10
     if values.min() < 0:  # no logarithm suits it, so only its spikes are softened
         centre, knee = float(np.median(values)), float(1.5 * values.std()) or usual
-    elif (
-        values.min() == 0
-    ):  # a zero must lie no further from the least sale than that from twice it
+    elif values.min() == 0:  # a zero is no further from the least sale than that from twice it
         knee = max(knee, float(sizes.min()))
     raw = dataset.last.values
     grain = float(np.all((raw == np.rint(raw)) | np.isnan(raw))) / dataset.units.series

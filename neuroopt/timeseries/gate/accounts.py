@@ -103,10 +103,8 @@ class Accounts:
 
     def _scored(self, row: Rows, known: Any) -> Any:
         """`(leads, members)`."""
-        back, (ages, since) = (
-            like(row.x, self.scope.lead_array[:, None] - 1.0),
-            like(row.x, self.starts.T),
-        )
+        back = like(row.x, self.scope.lead_array[:, None] - 1.0)
+        ages, since = like(row.x, self.starts.T)
         return known & (row.ages - back >= ages) & (row.positions - back >= since)
 
     def referee(self, state: State, row: Rows, known: Any, forecasts: Any) -> tuple[Any, Any]:
@@ -137,11 +135,9 @@ class Accounts:
 
     def step(self, state: State, row: Rows, known: Any, forecasts: Any, yardsticks: Any) -> Any:
         """The rest of it: the accounts before the row."""
-        xp, scored, (accounts, latest) = (
-            library(row.x),
-            self._scored(row, known),
-            map(state.get, self.keys),
-        )
+        xp = library(row.x)
+        scored = self._scored(row, known)
+        accounts, latest = map(state.get, self.keys)
         assert accounts is not None and latest is not None
         before = xp.concatenate(
             [accounts[0], (row.blend[:, None, None] * accounts).sum(0), latest], 1

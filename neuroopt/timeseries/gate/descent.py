@@ -80,10 +80,8 @@ def losses(
     deviance = (rate - sold - sold * (rate / sold).log()) / (1 + rate.detach())
     deviance = deviance * (1 - chance.detach()[:, 0]).clamp(min=0.05).sqrt()
     middle, units = (verdict.votes * evidence.offsets).sum(1), scale[:, 0] / _SOFTNESS
-    shift, skew = (
-        (verdict.quantiles[:, MIDDLE] - middle) / units,
-        (mean - verdict.quantiles[:, MIDDLE]) / units,
-    )
+    shift = (verdict.quantiles[:, MIDDLE] - middle) / units
+    skew = (mean - verdict.quantiles[:, MIDDLE]) / units
     seasonal = verdict.votes * evidence.traits[..., _SEASONS].clamp(max=1)
     youth = (seasonal / (rows_scored(evidence) + 2)).sum(1) / (seasonal.sum(1) + 1e-6)
     price = _OVER_ITS_ROWS * youth.detach() + _AMONG_SPARSE_SALES * evidence.sparse[:, 0]

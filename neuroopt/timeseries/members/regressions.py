@@ -202,10 +202,8 @@ class Regressions:
             state["inputs"] = every[1:]
             parts.append(state["averages"])
         terms, pairs = xp.concatenate([parts[0] + 0 * row.x, *parts[1:]]), np.arange(2 * count) // 2
-        bent, (level, slope) = (
-            like(row.x, np.arange(2 * count) % 2 > 0),
-            like(row.x, np.eye(size)[:2]),
-        )
+        bent = like(row.x, np.arange(2 * count) % 2 > 0)
+        level, slope = like(row.x, np.eye(size)[:2])
         rest = [(0, size - self.decays.shape[1])]
         reach = like(
             row.x, np.pad(self.reach, [(0, 0), (0, 0), *rest], constant_values=1)[:, pairs]

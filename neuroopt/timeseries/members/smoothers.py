@@ -194,12 +194,10 @@ class Smoothers(nn.Module):
             state["pending"], starts + row.ages % leads, unbent(scope, values, bent)
         )
 
-        trend, residual, error, factor = (
-            level + slope,
-            residual * persistence,
-            z - values[0],
-            factors[0],
-        )
+        trend = level + slope
+        residual = residual * persistence
+        error = z - values[0]
+        factor = factors[0]
         to_level = xp.where(multiplies, factor / (factor * factor + kernel.FAINT), 1.0)
         to_season = xp.where(
             multiplies, trend / (trend**2 + (kernel.FAINT * scope.typical) ** 2), 1.0

@@ -326,10 +326,8 @@ class Model(PublicPickle, nn.Module):
         self._check_one_output("sample")
         count = check_count("paths", paths)
         rng = np.random.default_rng(None if seed is None else check_count("seed", seed, least=0))
-        drawn, kind = (
-            self._outlook(horizon, inputs, count)[0].sample(count, rng),
-            self._metadata.kind,
-        )
+        drawn = self._outlook(horizon, inputs, count)[0].sample(count, rng)
+        kind = self._metadata.kind
         return kind.wrap(drawn) if kind.container == "torch" else drawn
 
     def votes(self, step: int = 1) -> pd.Series:

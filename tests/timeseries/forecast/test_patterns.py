@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import neuroopt
 from tests.timeseries.cases import WEEK, miss
@@ -79,3 +80,14 @@ def test_a_weekly_pattern_that_differs_in_summer(rng):
     )[:, days.dayofweek]
     truth = pd.Series(np.where(days.month.isin([5, 6, 7, 8, 9]), summer, winter), days)
     assert miss(ahead(noisy(truth[:-90], rng), 90), truth[-90:]) < 0.1
+
+
+def test_five_minute_temperatures_do_not_lose_to_seasonal_naive():
+    """Their steps are so smooth that a model of the next one says little of the next day."""
+    rng, days, ratios = np.random.default_rng(0), np.arange(288 * 8) / 288, []
+    for _ in range(3):
+        weather = lfilter([0.02], np.poly([0.99, 0.8]), rng.normal(size=len(days)))
+        y = dated((15 + 6 * np.sin(2 * np.pi * days) + weather).round(2), "5min")
+        metrics = neuroopt.fit(y, horizon=288, effort=0.1).metrics
+        ratios.append(metrics["held_out_rmse"] / metrics["naive_rmse"])
+    assert np.median(ratios) < 1 and max(ratios) < 1.2

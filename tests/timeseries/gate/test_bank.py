@@ -43,10 +43,8 @@ def disturbed(y, rng):
 @given(seed=st.integers(0, 1000))
 def test_the_form_for_one_row_is_the_kernels(seed):
     model, y, inputs = hourly()
-    bank, given = (
-        model.committee.bank,
-        rows_of(model, disturbed(y, np.random.default_rng(seed)), inputs),
-    )
+    bank = model.committee.bank
+    given = rows_of(model, disturbed(y, np.random.default_rng(seed)), inputs)
     passages = list(bank.run(bank.blank(), given, np.ones(len(y), bool)))
     rows, statement = one_row.run(bank, bank.blank(), given)
     np.testing.assert_array_equal(rows, np.concatenate([each.rows for each in passages]))

@@ -88,7 +88,7 @@ def test_a_gate_of_each_format_opens_whole(tmp_path):
     gate = Gate.load(SAMPLE)
     gate.save(tmp_path / "again.npz")
     copies = Gate.load(tmp_path / "again.npz"), pickle.loads(pickle.dumps(gate))
-    assert all("weights=SAMPLE" in repr(each) for each in (gate, *copies))
+    assert all("weights=0a070bd684977444" in repr(each) for each in (gate, *copies))
 
 
 @pytest.mark.parametrize(

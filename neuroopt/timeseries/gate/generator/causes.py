@@ -56,10 +56,8 @@ def holidays(rng: Rng, times: pd.DatetimeIndex, kind: Kind) -> tuple[pd.Datetime
     span = 7 if kind.frequency == "W" else 1
     for _ in range(int(between(rng, 1, 14))):
         first, moves = rng.integers(365), rng.random() < 0.35
-        size, length = (
-            sign * rng.normal(1, 0.4),
-            1 if rng.random() < 0.8 else int(between(rng, 2, 25)),
-        )
+        size = sign * rng.normal(1, 0.4)
+        length = 1 if rng.random() < 0.8 else int(between(rng, 2, 25))
         for year in range(days[-1] // 365 + 3):
             day = round(first + 365.25 * year + moves * rng.integers(-12, 12))
             dates.append(day)

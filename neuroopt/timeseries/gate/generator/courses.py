@@ -91,10 +91,8 @@ def trend(rng: Rng, kind: Kind, count: int) -> np.ndarray:
 
 def noise(rng: Rng, kind: Kind, count: int) -> np.ndarray:
     """Some of: white, fading, lasting, smooth and swinging. Its steps are of about unit size."""
-    slow, parts = (
-        kind.pace <= 12,
-        [shocks(rng, count) * between(rng, 0.03 if rng.random() < 0.45 else 0.5, 1.2)],
-    )
+    slow = kind.pace <= 12
+    parts = [shocks(rng, count) * between(rng, 0.03 if rng.random() < 0.45 else 0.5, 1.2)]
     if rng.random() < 0.65:
         memory = between(rng, 0.7, 3 * max(kind.day, 12))
         parts.append(faded(shocks(rng, count), memory) * between(rng, 0.15, 1) * memory**0.35)
@@ -122,11 +120,9 @@ def dynamics(rng: Rng, count: int) -> np.ndarray:
     """A random nonlinear map or oscillator, driven by some noise and measured with some."""
     form, drive = rng.integers(4), between(rng, 1e-4, 0.3) * rng.normal(size=count + 100)
     x, delay = [*rng.uniform(-0.5, 0.5, 30)], int(rng.integers(2, 20))
-    gain, turn, bend = (
-        rng.uniform(1.5, 3.5),
-        2 * np.cos(2 * np.pi / between(rng, 6, 25)),
-        rng.normal(size=3),
-    )
+    gain = rng.uniform(1.5, 3.5)
+    turn = 2 * np.cos(2 * np.pi / between(rng, 6, 25))
+    bend = rng.normal(size=3)
     for push in drive.tolist():
         if form == 0:  # folds
             step = np.sin(gain * x[-1] + bend[0]) + 0.2 * bend[1] * x[-2]

@@ -163,10 +163,8 @@ class Function:
             )
             return
         kept = tuple(1 if axis == x.data else n for axis, n in enumerate(first.shape))
-        target, value = (
-            at(x, _offset(kept, first.shape)),
-            at(first, _offset(first.shape, first.shape)),
-        )
+        target = at(x, _offset(kept, first.shape))
+        value = at(first, _offset(first.shape, first.shape))
         added = (
             f"{target} + {value}"
             if x.operation == "total"

@@ -129,10 +129,8 @@ def bank_from(stored: dict[str, Any], members: list[Member], inputs: int) -> Ban
     )
     scope = Scope(tuple(2**k for k in range(leads)), periods, centre, knee, typical, grain)
     *since, chose, chose_past, stacked = _whole(stored, "since", 2**53)
-    declared, linear = (
-        _declared(stored, "smoothers", Smoother),
-        _declared(stored, "regressions", Regression),
-    )
+    declared = _declared(stored, "smoothers", Smoother)
+    linear = _declared(stored, "regressions", Regression)
     require(
         len(since) == len(periods)
         and all(max(e.first, e.second) <= len(periods) for e in declared),
@@ -149,10 +147,8 @@ def bank_from(stored: dict[str, Any], members: list[Member], inputs: int) -> Ban
     require(all(e.input <= inputs and e.lag <= _LONGEST and e.rate <= 1 for e in terms), "term")
     smoothers = Smoothers(scope, declared, since)
     smoothers.weight.data = torch.from_numpy(numbers(stored, "weights", len(smoothers.weight)))
-    stacks, chosen = (
-        _declared(stored, "stacks", Stack),
-        _whole(stored, "stacked", len(declared) + 2 * len(linear)),
-    )
+    stacks = _declared(stored, "stacks", Stack)
+    chosen = _whole(stored, "stacked", len(declared) + 2 * len(linear))
     require(
         all(
             chosen and e.prior and e.apart and e.forgetting < 1 and e.name.isprintable()

@@ -72,6 +72,8 @@ def equation(model: Gated, metadata: Metadata) -> str:
 def leading_equation(model: Gated, position: int) -> tuple[str, list[str]]:
     """A title, and the lines of the perceptron with most of the vote, if any is worth showing."""
     leader = model.leading_perceptron(position)
+    if leader and leader[0].label == "linear":  # the plain autoregression: long, and not evolved
+        return "", []
     if not leader or model.votes(1, position)[model.labels.index(leader[1])] < _WORTH_SHOWING:
         return "", []
     seen = f"y/{number(model.units.series)}"

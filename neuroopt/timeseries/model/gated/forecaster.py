@@ -164,10 +164,8 @@ class Gated(Preprocessed):
         for passage in self.bank.run(state, given, np.ones(len(y), bool)):
             distribution, rows = self.rule(passage.statement).distribution(), passage.rows
             medians[rows] = distribution.quantiles(np.array([0.5]))
-            below, above = (
-                distribution.share_below(high[rows]),
-                1 - distribution.share_below(low[rows]),
-            )
+            below = distribution.share_below(high[rows])
+            above = 1 - distribution.share_below(low[rows])
             above[low[rows] < passage.statement.floor] = 1.0
             chances[rows] = 2 * np.minimum(below, above)
         if closed := self.steps.closed:

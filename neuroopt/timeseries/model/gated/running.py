@@ -22,10 +22,8 @@ class Running:
     def __init__(self, members: str) -> None:
         stored = json.loads(members)
         perceptrons = [member_from(each, stored["inputs"], 1, False) for each in stored["members"]]
-        self._bank, self._judge = (
-            bank_from(stored, perceptrons, stored["inputs"]),
-            judge_from(stored),
-        )
+        self._bank = bank_from(stored, perceptrons, stored["inputs"])
+        self._judge = judge_from(stored)
         self._state, self._start = self._bank.blank(), stored["start"]
 
     def estimate(

@@ -1,5 +1,8 @@
 """Who holds a gated forecaster's vote, in a few lines of plain text."""
 
+import re
+from itertools import groupby
+
 import numpy as np
 
 from ....reporting.text import counted
@@ -8,6 +11,17 @@ from .forecaster import Gated
 
 _SHOWN, _LEAST_SHOWN = 8, 0.025  # members, and the share at any time that earns a line
 _FARTHEST = 1000  # steps ahead
+
+
+def _with_ranges(wiring: str) -> str:
+    """With "1 to 5" for "1 2 3 4 5"."""
+
+    def short(lags: re.Match[str]) -> str:
+        runs = groupby(enumerate(map(int, lags[0].split())), lambda each: each[1] - each[0])
+        own = ([str(lag) for _, lag in run] for _, run in runs)
+        return " ".join(f"{run[0]} to {run[-1]}" if len(run) > 3 else " ".join(run) for run in own)
+
+    return re.sub(r"(?<=: )\d+( \d+)*", short, wiring)
 
 
 def vote_lines(model: Gated, metadata: Metadata) -> list[str]:
@@ -24,12 +38,11 @@ def vote_lines(model: Gated, metadata: Metadata) -> list[str]:
     rows[f"the other {len(labels) - len(shown)}"] = (1 - votes[:, shown].sum(1)).clip(0)
 
     gate = f"the gate {model.judge.name!r}" if model.judge.name else "a gate of your own"
-    perceptrons = counted(len(model.members), "evolved perceptron")
-    lines = [f"Model: {len(labels)} members, with {perceptrons}, under {gate}"]
+    among = f", with {counted(len(model.members), 'perceptron')}," if model.members else ""
+    lines = [f"Model: {len(labels)} members{among} under {gate}"]
     first = len(labels) - len(model.members)
-    lines += [
-        f"  {labels[i]}: {model.members[i - first].wiring}" for i in sorted(shown) if i >= first
-    ]
+    for i in sorted(i for i in shown if i >= first):
+        lines.append(f"  {labels[i]}: {_with_ranges(str(model.members[i - first].wiring))}")
     width = max(34, *map(len, rows))
     widths = [max(len(each) + 2, 8) for each in headings]
     title = f"{'Share of the vote, one step ahead':<{width + 2}}"

@@ -87,10 +87,8 @@ def from_document(stored: dict[str, Any]) -> tuple[Committee | Gated, Metadata]:
     ]
     require(len(members) <= MOST_MEMBERS, "list of members")
     require(stored["task"] == "forecast" or (fixed and stored["task"] == "simulate"), "task")
-    calendar, preprocessing = (
-        Calendar.from_dict(stored["calendar"]),
-        Preprocessing(series, tuple(others)),
-    )
+    calendar = Calendar.from_dict(stored["calendar"])
+    preprocessing = Preprocessing(series, tuple(others))
     start: Any = numbers(stored, "start", outputs) if step else field(stored, "start", float)
     past = tuple(map(PastInput.from_dict, field(stored, "past_inputs", list)))
     require(all(each.index < len(inputs) for each in past), "past input")
