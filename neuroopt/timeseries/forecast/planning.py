@@ -30,7 +30,9 @@ HORIZON = 10  # by default, for a series without a short season
 _SHORT_SEASONS = (4, 60)  # periods that make a natural horizon
 FEWEST_POINTS = 8  # for anything to be found or held out
 _HELD_OUT_ROWS = 1000  # at most; an account's slow memory is long since full
-_LEADS = (8, 32)  # the least and the greatest of the last lead; the state grows with it
+# The last lead is about the horizon, within the first two. The state grows with it, so beyond them
+# it is about a third of the horizon, up to the last.
+_LEADS = (8, 32, 128)
 _ALWAYS_PLAUSIBLE = 60  # a period that `update` may soon span, however short the series is now
 _LONGEST_PERIOD = 20_160  # a week of half minutes
 _MOST_INPUTS, _INPUTS_WITH_A_PAST = 24, 4  # a regression's cost grows with the square of its terms
@@ -129,6 +131,7 @@ def _of_inputs(dataset: Dataset, structure: Structure, request: Request) -> tupl
 
 def _scope(values: np.ndarray, periods: tuple[float, ...], horizon: int, dataset: Dataset) -> Scope:
     last = min(max(2 ** round(math.log2(horizon)), _LEADS[0]), _LEADS[1])
+    last = min(max(last, horizon // 2), _LEADS[2])
     leads = tuple(2**k for k in range(last.bit_length()))
     sizes = np.abs(values[values != 0])
     if not len(sizes):
