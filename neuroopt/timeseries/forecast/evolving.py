@@ -44,6 +44,8 @@ class Rehearsal:
 
     def __init__(self, plan: Plan, session: Session) -> None:
         self.plan, self.session, self.multiplies = plan, session, plan.steps.seasons.multiplies
+        # On a short record a network that starts with an input of noise may win by luck.
+        self.delays = plan.delays.of_the_telling
         self.field: list[Entrant] = []
 
     def search(self, smoothing: bool) -> bool:
@@ -56,7 +58,7 @@ class Rehearsal:
         x = plan.steps.seasons.apply(plan.x, covariates)[rows]
         searches = len(known) >= _FEWEST_ROWS and np.nanmax(x) > np.nanmin(x)
         long = searches and len(known) >= _ROWS_FOR_AN_AUTOREGRESSION
-        if searches and session.effort <= 1 and not plan.delays.leading:
+        if searches and session.effort <= 1 and not self.delays.leading:
             searches = lead_over_smoothing(x) > _LEAD
         if not (searches or smoothing or long):
             return False
@@ -72,7 +74,7 @@ class Rehearsal:
         session.report("smoothers", 0.0, [each.candidate for each in field])
         self.smoothed = min((each.candidate for each in field), key=lambda each: each.criterion)
         bar = self.smoothed.criterion
-        searched = search_forecasters(data, periods, plan.delays, bar, session) if searches else {}
+        searched = search_forecasters(data, periods, self.delays, bar, session) if searches else {}
         field = field * smoothing + [Entrant(*pair) for pair in searched.items()]
         seasonal = bool(plan.early_periods or plan.steps.seasons.periods)
         if (searches or long) and not (smoothing and seasonal) and not session.stopped:
@@ -92,7 +94,7 @@ class Rehearsal:
 
     def _autoregression(self, seasonal: bool) -> Entrant:
         """A plain one of the series itself. Its seasonal lags follow a season that has moved."""
-        x, delays = self.plan.x[self.rows], self.plan.delays
+        x, delays = self.plan.x[self.rows], self.delays
         lags = space_for(len(x), self.plan.early_periods, delays).series_lags
         lags = lags if seasonal else lags[:_PLAIN_LAGS]
         levels = replace(self.data, x=x, power=1.0, warm_up=lags[-1] + 1).levels

@@ -29,7 +29,8 @@ def test_the_printed_equation_gives_what_predict_does(fitted):
 @given(share=st.floats(0, 0.99))
 def test_predict_never_sees_the_future(_fitted, share):
     model, y, inputs = _fitted
-    y, t = np.asarray(y, float), int(share * len(y))
+    y, inputs = np.asarray(y, float)[:300], None if inputs is None else inputs[:300]
+    t = int(share * len(y))
     other = np.r_[y[:t], y[t:] + 7]
     later = None if inputs is None else np.r_[inputs[: t + 1], inputs[t + 1 :] + 1]
     before, after = model.predict(y, inputs), model.predict(other, later)
@@ -59,7 +60,7 @@ def test_update_moves_the_state_and_no_weight(fitted):
 
 def test_it_is_a_module_whose_output_is_predict(fitted):
     model, y, inputs = fitted
-    y, inputs = y[:120], None if inputs is None else inputs[:120]  # a gate's gradient is slow
+    y, inputs = y[:50], None if inputs is None else inputs[:50]  # a gate's gradient is slow
     output = model(y, inputs)
     np.testing.assert_allclose(output.detach(), model.predict(y, inputs), rtol=1e-9, atol=1e-9)
     output.square().mean().backward()

@@ -1,6 +1,6 @@
 """How long each input takes to reach the series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,12 @@ class Delays:
     @property
     def leading_inputs(self) -> list[int]:
         return [column - FIRST_INPUT for column in self.leading]
+
+    @property
+    def of_the_telling(self) -> "Delays":
+        """With no other inputs among the leading ones."""
+        kept = {i: lag for i, lag in self.leading.items() if i - FIRST_INPUT in self.telling}
+        return replace(self, leading=kept)
 
     def lags(self, span: int) -> tuple[tuple[int, ...], ...]:
         """For each input, the lags around its delay."""
