@@ -16,7 +16,7 @@ from .features import rows_scored
 from .lessons import Lesson
 
 _GROUPS, _ROWS = 3, 160  # in a step: groups of series with as many members, and rows of each
-_DECAY, _WARM_UP = 0.12, 0.04  # of the weights; the share of the steps in which the rate rises
+_DECAY, _WARM_UP = 0.1, 0.04  # of the weights; the share of the steps in which the rate rises
 _SOFTNESS = 5.0  # mean errors, beyond which one counts by its logarithm
 _SCALES = (0.03, 100.0)  # units: the least and the greatest that a forecast is taken to have
 # A tail's pinball loss is small, and it would be learned last.
@@ -27,7 +27,7 @@ _OF_HARD_ROWS = 0.5  # the power of a forecast's width by which its row counts m
 _LARGEST_SALE = 100.0  # times the usual rate; a larger one teaches no more
 # A season must earn its place, or a trace of each would make every forecast zigzag.
 # It pays most while its record is short, and among sparse sales.
-_PRICE_OF_A_SEASON, _OVER_ITS_ROWS, _AMONG_SPARSE_SALES = 0.003, 9.0, 0.015
+_PRICE_OF_A_SEASON, _OVER_ITS_ROWS, _AMONG_SPARSE_SALES = 0.003, 0.7, 0.015
 # What moves a generated median away from its members seldom holds of a real one.
 _PRICE_OF_A_SHIFT = 0.04
 # The tails have few examples, and their noise would reach the mean.
@@ -83,7 +83,7 @@ def losses(
     shift = (verdict.quantiles[:, MIDDLE] - middle) / units
     skew = (mean - verdict.quantiles[:, MIDDLE]) / units
     seasonal = verdict.votes * evidence.traits[..., _SEASONS].clamp(max=1)
-    youth = (seasonal / (rows_scored(evidence) + 2) ** 2).sum(1) / (seasonal.sum(1) + 1e-6)
+    youth = (seasonal / (rows_scored(evidence) + 2)).sum(1) / (seasonal.sum(1) + 1e-6)
     price = _OVER_ITS_ROWS * youth.detach() + _AMONG_SPARSE_SALES * evidence.sparse[:, 0]
     # A series' score is mostly made on its hard rows, so those count for somewhat more.
     hard = (units / evidence.scales[:, SLOW].exp()).clamp(0.1, 6) ** _OF_HARD_ROWS

@@ -15,12 +15,28 @@ _LEAST_ERROR = 1e-6  # yardsticks: a member that is nearer than this is as good 
 _LEAST_UNIT = 1e-14
 _KNEE = 10.0  # units
 _VISITS = 4.0  # of a phase, at which its own facts count half
+_FAR_ERRORS = 3.0  # that don't overlap, at which a far account counts half
+_MOST_LUCK = 0.3  # in the log of an account; a larger lead is believed even from few errors
 _TRUST = 6.0  # the power of an account by which the first guess at the votes falls
 
 
 def _squashed(x: Any, half: float) -> Any:
     """From -1 to 1, and ½ at `half`."""
     return x / (library(x).abs(x) + half)
+
+
+def _log_sizes(near: Any, far: Any, steps: Any) -> Any:
+    """The logs of the mean errors, near and then far; and after them of the root mean squares."""
+    xp = library(near)
+    first, last = (xp.log(each[:, :, : kernel.BIAS] + _LEAST_ERROR) for each in (near, far))
+    squares = [each[:, :, kernel.SQUARE : kernel.COUNT] + _LEAST_ERROR**2 for each in (near, far)]
+    first_root, last_root = (xp.log(xp.sqrt(each) + _LEAST_ERROR) for each in squares)
+    # Forecasts that overlap share their errors, so a young far account leans on the near one.
+    apart = far[:, :, kernel.COUNT :] / steps[:, :, None]
+    luck = last - first - (last - first).sum(1)[:, None] / near.shape[1]
+    luck = luck.clip(-_MOST_LUCK, _MOST_LUCK) * _FAR_ERRORS**2 / (_FAR_ERRORS**2 + apart**2)
+    last_root = last_root - luck[:, :, kernel.SLOW : kernel.SLOWEST]
+    return xp.concatenate([first, last - luck, first_root, last_root], -1)
 
 
 def rows_scored(seen: Evidence) -> Any:
@@ -41,9 +57,7 @@ def evidence(statement: Statement, bank: Bank) -> Evidence:
         return facts[:, FACT[first] : FACT[last or first] + 1]
 
     near, far = accounts[:, :, :WIDTH], accounts[:, :, WIDTH : 2 * WIDTH]
-    sizes = [each[:, :, : kernel.BIAS] for each in (near, far)]
-    roots = [xp.sqrt(e[:, :, kernel.SQUARE : kernel.COUNT] + _LEAST_ERROR**2) for e in (near, far)]
-    logs = xp.log(join(*sizes, *roots) + _LEAST_ERROR)
+    logs = _log_sizes(near, far, steps.clip(None, scope.leads[-1]))
     standing = (logs[:, :, kernel.BIAS + kernel.MIDDLE] + logs[:, :, kernel.BIAS + kernel.SLOW]) / 2
     # Of sparse sales the mean is wanted, and it is their squared error that has its least there.
     sparse = (4 * fact("zeros for long") - 0.4).clip(0, 1) * (1 + floor[:, None].clip(-1, 0))

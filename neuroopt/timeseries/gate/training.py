@@ -27,7 +27,7 @@ from .judge import RELEASED, path_of
 from .lessons import Lesson, lessons_of
 
 # Series, passes over their lessons, and the learning rate: from nothing, and from our gate.
-_ANEW, _FURTHER = (30_000, 9.0, 6e-3), (1500, 6.0, 3e-4)
+_ANEW, _FURTHER = (30_000, 14.0, 6e-3), (1500, 6.0, 3e-4)
 _HELD_OUT = 0.01  # of the generated series
 _LATE, _EARLIEST = 0.8, 0.3  # shares of a user's series: where its judging begins, and its lessons
 _ROWS_A_LESSON = 15  # more lessons than one for so many rows would only repeat each other

@@ -96,3 +96,25 @@ def test_a_season_that_an_input_brings_changes_with_it():
     model = neuroopt.fit(price[:-24], load[:-24], period=24, effort=0.05)
     forecast = model.forecast(24, load[-24:])
     assert np.abs(forecast.mean - (40 + 10 * load[-24:])).mean() < 0.5
+
+
+def test_the_delay_of_an_input_is_found_in_a_shop_that_closes_once_a_week():
+    u, days = noise(314, 1), pd.date_range("2023", periods=314)
+    truth = pd.Series((100 + 10 * np.roll(u, 4)) * (days.day_of_week < 6), days)
+    model = neuroopt.fit(noisy(truth[:300], 0.02), u[:300], effort=0.1)
+    assert miss(model.forecast(14, u[300:]).mean, truth[300:]) < 0.02
+
+
+def test_rare_spikes_that_an_input_explains_are_kept():
+    rain = 0.1 * noise(314, 1)
+    rain[[40, 130, 222, 305]] += [5, 7, 4, 6]
+    truth = 50 + 10 * np.roll(rain, 2)
+    model = neuroopt.fit(truth[:300] + 2 * noise(300), rain[:300], effort=0.1)
+    assert model.outliers.empty and miss(model.forecast(14, rain[300:]).mean, truth[300:]) < 0.04
+
+
+def test_a_share_slows_as_it_nears_its_bound():
+    logits = 2.5 * np.sin(np.arange(328) * 2 * np.pi / 7) + (np.arange(328) - 150) / 60
+    truth, y = (100 / (1 + np.exp(-z)) for z in (logits, logits + 0.15 * noise(328)))
+    model = neuroopt.fit(y[:300], period=7, bounds=(0, 100), horizon=28, effort=0.1)
+    assert miss(model.forecast().mean, truth[300:]) < 0.008

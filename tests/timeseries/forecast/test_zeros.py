@@ -28,6 +28,12 @@ def test_the_mean_of_intermittent_demand_is_its_rate(chance, size):
     assert paths.mean() == pytest.approx(forecast.mean.mean(), rel=0.1)
 
 
+def test_one_huge_order_does_not_set_the_rate():
+    y = sparse(400, 0.2, 3)
+    y.iloc[350] = 900
+    assert neuroopt.fit(y).forecast(12).mean.mean() == pytest.approx(0.6, rel=0.35)
+
+
 def test_a_spell_without_a_sale_does_not_end_rare_demand():
     y = np.zeros(120)
     y[[4, 31, 40, 77]] = 5

@@ -51,8 +51,10 @@ def _scan(z: np.ndarray, inputs: np.ndarray) -> list[tuple[int, float]]:
     z, inputs = z[-_ROWS:], inputs[-_ROWS:]
     longest, order = min(len(z) // 6, _LONGEST), min(len(z) // 12, 6)
     times = np.arange(longest + order + 2, len(z))
-    past = z[times[:, None] - np.arange(order + 1)]
-    whole = ~np.isnan(past).any(1)
+    # A gap holds the value before it, or a shop that closes once a week would have no row left.
+    held = z[np.maximum.accumulate(np.where(np.isnan(z), 0, np.arange(len(z))))]
+    past = held[times[:, None] - np.arange(order + 1)]
+    whole = ~np.isnan(past).any(1) & ~np.isnan(z[times])
     times, past = times[whole], past[whole]
     if len(times) < 3 * order + 12:
         return [(0, 0.0)] * inputs.shape[1]

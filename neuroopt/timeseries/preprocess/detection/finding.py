@@ -19,8 +19,8 @@ from .autoregression import log_error
 from .effects import bends
 from .effects.dates import find_rules, with_any_holiday
 from .effects.regression import effect_sizes
-from .jumps import find_jumps, levelled, may_jump, remeasured
-from .periods import choose_periods, prefers_factors
+from .jumps import find_jumps, levelled, may_jump
+from .periods import choose_periods
 from .structure import LEVEL_ROWS, Structure, logs_of, usual
 
 _MOSTLY = 0.9  # of a date's values: if they are zero, it is a closing day
@@ -60,7 +60,7 @@ def find_structure(
         same = multiplies == structure.multiplies
         trial = structure if same else replace(structure, multiplies=multiplies)
         if jumps := find_jumps(_levels(trial, multiplies), inputs, multiplies):
-            found.append(_resized(find(jumps), jumps))
+            found.append(find(jumps))
     return min(found, key=_roughness, default=structure)
 
 
@@ -68,13 +68,6 @@ def _levels(structure: Structure, logs: bool) -> np.ndarray:
     """What its steps leave, less what a jump would have put into their estimate of a season."""
     adjusted, cycle = structure.adjusted, patterns.longest_table(structure.periods)
     return levelled(logs_of(adjusted) if logs else adjusted, cycle)
-
-
-def _resized(structure: Structure, jumps: Jumps) -> Structure:
-    """With the jumps measured again, now that they no longer bend the seasons."""
-    adjusted = structure.adjusted
-    better = remeasured(jumps, logs_of(adjusted) if jumps.multiplies else adjusted)
-    return replace(structure, limits=tuple(better if s is jumps else s for s in structure.limits))
 
 
 def _roughness(structure: Structure) -> float:
@@ -133,7 +126,7 @@ def _find(
     if chosen is None or odd.any():
         chosen = periods_of(clean)
     limits = (*([closed] if closed else []), *levelling)
-    multiplies = bool(chosen and may_multiply) and prefers_factors(clean, times, chosen)
+    multiplies = bool(chosen and may_multiply)
     knots = {}
     if measured and not intermittent:
         scaled = logs_of(clean) if multiplies else clean

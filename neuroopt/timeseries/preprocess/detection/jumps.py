@@ -1,10 +1,8 @@
 """Finding, in hindsight, the few jumps of a series that otherwise keeps its level.
 
-Left in, one jump sets the smoothing, the intervals and the screen for all other times. Where steps
+Left in, one jump sets the smoothing and the intervals for all other times. Where steps
 last anyway, as in a random walk, the members follow a jump by themselves.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
@@ -50,15 +48,6 @@ def find_jumps(x: np.ndarray, inputs: np.ndarray, multiplies: bool) -> Jumps | N
     if not found:
         return None
     return Jumps(known[list(found)], rounded(np.array(list(found.values())), DIGITS), multiplies)
-
-
-def remeasured(jumps: Jumps, x: np.ndarray) -> Jumps:
-    """`x` is as for `find_jumps`, but without the jumps too."""
-    known = np.flatnonzero(~np.isnan(x))
-    rows = np.searchsorted(known, jumps.positions).tolist()
-    left = _changes(_without_drift(x[known], known), rows)
-    sizes = jumps.sizes + np.array([left.get(row, 0.0) for row in rows])
-    return replace(jumps, sizes=rounded(sizes, DIGITS))
 
 
 def _sizes(x: np.ndarray, times: np.ndarray) -> dict[int, float]:

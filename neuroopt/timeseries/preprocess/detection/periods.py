@@ -1,18 +1,16 @@
-"""Deciding which seasonal periods a series has, and whether they add or multiply."""
+"""Deciding which seasonal periods a series has."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..scaling import Scaling
 from . import patterns
 from .autoregression import bridged, lagged, log_error, solve
 
 _ROWS = 30_000  # the latest, which are enough to decide
 _MOST_PERIODS = 3  # as in an hourly series: the day, the week and the year
 _PEAKS = 3  # of the spectrum, that are tried for each
-_FAVOUR_FOR_FACTORS = 4  # in likelihood: most positive series swing in proportion to their level
 _HIGHEST_HARMONIC = 7  # that a peak may be, as the day is of the week
 _GIVEN, _SUGGESTED = 0.1, 0.01  # the p-values that a period needs
 _LONG, _CYCLES_WITHIN = 60, 5  # a shorter period, or a part that large, is only a harmonic
@@ -153,20 +151,3 @@ def _repeats(power: np.ndarray, n: int) -> list[float]:
         excess = comb.max() / power.mean() - len(harmonics)
         periods.append((excess / math.sqrt(len(harmonics)), round(period, 0 if whole else 3)))
     return [max(periods)[1]]
-
-
-def prefers_factors(x: np.ndarray, times: np.ndarray, periods: Sequence[float]) -> bool:
-    """Whether factors leave less error than offsets, when both are judged on the same scale."""
-    x, times = np.where(x > 0, x, np.nan)[-_ROWS:], times[-_ROWS:]
-    factors, none = np.exp(_pattern(np.log(x), times, periods)), np.zeros((len(x), 0))
-    adjusted = [x - _pattern(x, times, periods), x / factors]
-    known = x[~np.isnan(x)]
-    log = Scaling(0.0, 0.0)
-    costs = [
-        log_error(adjusted[0], none),
-        min(
-            log_error(adjusted[1], none) + 2 * np.log(factors).mean(),
-            log_error(np.log(adjusted[1]), none) + log.log_stretch(known),
-        ),
-    ]
-    return bool(len(x) * (costs[1] - costs[0]) < _FAVOUR_FOR_FACTORS)

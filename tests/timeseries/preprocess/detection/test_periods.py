@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from neuroopt.timeseries.preprocess.detection.periods import choose_periods, prefers_factors
+from neuroopt.timeseries.preprocess.detection.periods import choose_periods
 from tests.timeseries.cases import noise
 
 T = np.arange(600)
@@ -30,10 +30,3 @@ def test_a_given_period_needs_less_evidence():
     faint = [0.45 * WAVE[:60] + noise(60, seed) for seed in range(30)]
     counts = [sum(bool(periods(x, *how)) for x in faint) for how in [((12,),), (None, (12,)), ()]]
     assert counts[0] > counts[1] >= counts[2]
-
-
-@pytest.mark.parametrize("multiplies", [False, True])
-def test_factors_or_offsets(multiplies):
-    level = 50 + T
-    x = level * (1 + 0.2 * WAVE) if multiplies else level + 30 * WAVE
-    assert prefers_factors(x + noise(600), T, (12,)) == multiplies
