@@ -10,6 +10,7 @@ from ...kernels.forecasting import accounts as kernel
 from ..members.kind import Card, Rows, Scope, State
 
 WIDTH, _RATES = kernel.COUNT + 1, np.array(kernel.RATES)
+_EVER = -1e18  # a position: a member that saw no rows is scored before the training data too
 LATEST = 3  # errors of the first lead that are kept as they were
 # Before its first error, a member is taken to be half as bad again as the trusted ones.
 BLANK_ACCOUNT = np.array([1.5, 1.5, 1.5, 1.5, 0.0, 3.0, 0.0])
@@ -74,7 +75,8 @@ class Accounts:
     def __init__(self, scope: Scope, cards: Sequence[Card], name: str, referees: bool) -> None:
         self.scope, self.referees = scope, referees
         self.keys = f"{name} accounts", f"{name} errors"
-        self.starts = np.array([(card.age, card.since) for card in cards], float).reshape(-1, 2)
+        starts = [(card.age, card.since or _EVER) for card in cards]
+        self.starts = np.array(starts, float).reshape(-1, 2)
 
     def blank(self) -> State:
         leads, members = len(self.scope.leads), len(self.starts)

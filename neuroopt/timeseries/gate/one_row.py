@@ -67,7 +67,8 @@ def step(bank: Bank, state: State, given: Given) -> tuple[Statement, State]:
 def run(bank: Bank, state: State, given: Given) -> tuple[np.ndarray, Statement | None]:
     """The rows after the first value, and the statement before each."""
     x, known = given.x, ~np.isnan(leave_torch(given.x))
-    first, statements = int(known.argmax()) if known.any() else len(x), []
+    waits, statements = int(not state["clock"][0]), []
+    first = waits * (int(known.argmax()) if known.any() else len(x))
     state = {key: like(x, each) for key, each in start(bank, state).items()}
     columns = [
         like(x, each if each is x or each is given.inputs else each * 1.0)
@@ -78,7 +79,7 @@ def run(bank: Bank, state: State, given: Given) -> tuple[np.ndarray, Statement |
             bank, state, Given(*(each[t : t + 1].reshape(-1) for each in columns))
         )
         statements.append(statement)
-    if len(statements) < 2:
+    if len(statements) <= waits:
         return np.zeros(0, int), None
-    whole = Statement(*map(library(x).concatenate, zip(*statements[1:], strict=True)))
-    return np.arange(first + 1, len(x)), whole
+    whole = Statement(*map(library(x).concatenate, zip(*statements[waits:], strict=True)))
+    return np.arange(first + waits, len(x)), whole

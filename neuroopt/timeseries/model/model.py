@@ -157,8 +157,10 @@ class Model(PublicPickle, nn.Module):
         if self._metadata.output_names:
             raise InputError(f"{method} is for one output. For several, use simulate or forecast.")
 
-    def _estimates(self, aligned: Aligned, settle: int = 0) -> np.ndarray:
-        run = self.committee.run(aligned.values, aligned.inputs, aligned.start, settle)
+    def _estimates(self, aligned: Aligned, settle: int | None = None) -> np.ndarray:
+        """It is a free run if the number of rows to `settle` on is given."""
+        method = self.committee.run if settle is None else self.committee.forward
+        run = method(aligned.values, aligned.inputs, aligned.start, settle or 0)
         return run.estimates.clip(0) if self._floored else run.estimates
 
     @overload
@@ -190,6 +192,8 @@ class Model(PublicPickle, nn.Module):
         """
         parts: list[Any] = [layer.weight for layer in self.committee.layers]
         weights, text = torch.cat(parts).double(), self._definition
+        if y is None and isinstance(self.committee, Gated):
+            text = operator.definition(self.committee, self._metadata, stateful=True)
         if all(each is None or isinstance(each, Tensor) for each in (y, inputs)):
             estimates = operator.predict(weights, y, inputs, text, len(self.output_names))
         else:
@@ -210,7 +214,8 @@ class Model(PublicPickle, nn.Module):
     def simulate(self, inputs: Inputs, initial: Values | None = None) -> Values:
         """Run free, and return a value for each row of the inputs, or a row for several outputs.
 
-        Inputs or a run outside the range of the training data get a `Notice`.
+        Inputs or a run outside the range of the training data get a `Notice`. A gated forecaster
+        keeps what it has learned, so its run goes on from the last values that it saw.
 
         Args:
             inputs: `(T,)` or `(T, k)`.

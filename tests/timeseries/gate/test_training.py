@@ -64,8 +64,8 @@ def test_a_new_gate_learns_logs_and_is_fixed_by_its_seed(tmp_path):
 
 
 def test_ours_learns_a_habit_of_the_users_series(tmp_path):
-    """Each step up is taken back only rarely, which the members alone can't say."""
-    steps = np.where(np.random.default_rng(0).random((12, 120)) < 0.85, 1.0, -5.0)
+    """Its steps have no tails, which the members alone can't say."""
+    steps = np.where(np.random.default_rng(0).random((12, 120)) < 0.6, 1.0, -1.5)
     days = pd.date_range("2024", periods=120)
     frame = pd.concat(
         pd.DataFrame({"unique_id": i, "ds": days, "y": y}) for i, y in enumerate(steps.cumsum(1))
@@ -75,7 +75,9 @@ def test_ours_learns_a_habit_of_the_users_series(tmp_path):
         gate = neuroopt.train_gate(frame, horizon=1, workers=1)
     y = steps.ravel()[:200].cumsum()
     ours, own = (neuroopt.fit(y, gate=each) for each in (None, gate))
-    assert abs(own.forecast(1).median[0] - y[-1] - 1) < abs(ours.forecast(1).median[0] - y[-1] - 1)
+    narrow, wide = (model.forecast(1, level=90) for model in (own, ours))
+    assert narrow.lower[0] <= y[-1] - 1.5 and y[-1] + 1 <= narrow.upper[0]
+    assert narrow.upper[0] - narrow.lower[0] < 0.9 * (wide.upper[0] - wide.lower[0])
     own.save(tmp_path / "model.json")
     assert (
         neuroopt.load(tmp_path / "model.json").forecast(3).upper.tolist()

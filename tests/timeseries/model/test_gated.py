@@ -192,3 +192,22 @@ def test_a_state_dict_turns_one_kind_of_model_into_the_other():
     assert fixed.forecast(5).to_frame().equals(sunspots().forecast(5).to_frame())
     fixed.load_state_dict(stored)
     assert fixed.summary() == expected
+
+
+@pytest.mark.parametrize("given", [0, 5])
+def test_a_free_run_keeps_what_the_members_have_learned(given):
+    u = cases.noise(200)
+    truth = 10 + np.convolve(2 * u, 0.7 ** np.arange(30))[:200]
+    y = truth + 0.2 * cases.noise(200, 1)
+    model = neuroopt.fit(y[:100], u[:100], effort=0.2)
+    assert np.abs(model.simulate(u[100:], y[100:][:given]) - truth[100:])[10:].mean() < 0.3
+    future = torch.tensor(u[:6], requires_grad=True)
+    run = model(inputs=future)
+    np.testing.assert_allclose(run.detach(), model.simulate(u[:6]), rtol=1e-6)
+    assert torch.autograd.grad(run[3], future)[0][3].item() == pytest.approx(2, abs=0.3)
+
+
+def test_it_predicts_dates_before_those_that_it_was_fitted_on():
+    y = noisy(shop_days(200), 0.02)
+    y = pd.Series(np.asarray(y), pd.date_range("2024", periods=200))
+    assert (neuroopt.fit(y[100:]).predict(y) / y - 1)[30:].abs().mean(skipna=False) < 0.04

@@ -75,7 +75,13 @@ class Gated(Preprocessed):
 
     def run(self, y: Any, inputs: Any, position: int, settle: int = 0) -> Run:
         """Estimate a record from its start."""
-        state = self.blank()
+        return self._run(self.blank(), y, inputs, position)
+
+    def forward(self, y: Any, inputs: Any, position: int, settle: int = 0) -> Run:
+        """The same from its present state, since a free run can learn nothing by itself."""
+        return self._run(copied(self.state), y, inputs, position)
+
+    def _run(self, state: State, y: Any, inputs: Any, position: int) -> Run:
         given, covariates, floor = self.steps.given(state, y, inputs, position)
         if is_tensor(y):
             rows, statement = one_row.run(self.bank, state, given)
@@ -87,8 +93,6 @@ class Gated(Preprocessed):
             for passage in self.bank.run(state, given, np.ones(len(y), bool)):
                 votes[passage.rows] = self.rule(passage.statement).mean
         return Run(self.restored(votes, covariates).clip(like(y, floor)), votes, covariates)
-
-    forward = run
 
     def votes_along(
         self, y: np.ndarray, inputs: np.ndarray, position: int, rows: np.ndarray

@@ -29,10 +29,10 @@ from .gradients import gradients
 _BORROWING = threading.Lock()  # a parsed committee holds one caller's weights at a time
 
 
-def definition(committee: Committee | Gated, metadata: Metadata) -> str:
+def definition(committee: Committee | Gated, metadata: Metadata, stateful: bool = False) -> str:
     """The model's document, without the weights and what only describes the fit."""
     bare = replace(metadata, settings={}, metrics={}, notices=[], outliers=[])
-    return json.dumps(files.without_weights(committee, bare, stateful=False))
+    return json.dumps(files.without_weights(committee, bare, stateful))
 
 
 def predict(weights: Tensor, y: Any, inputs: Any, text: str, outputs: int) -> Tensor:

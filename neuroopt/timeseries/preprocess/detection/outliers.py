@@ -27,6 +27,7 @@ _FEW_CLOSURES = 3  # with more, they too must stand apart from the lesser runs
 # steps last, and a last one is doubted only if it is gross: so many standard deviations. A drop
 # needs fewer, since the last period may not be over.
 _TAKEN_BACK, _GROSS_RISE, _GROSS_DROP, _CLIP = -0.2, 15.0, 8.0, 3.0
+_DENSE, _EACH_WAY = 0.25, 3  # a share of the last values, and a count, that no typing errors reach
 _LOCAL_WINDOW = 21  # of the running size of the steps, since calm and wild stretches differ
 _QUIET_LOGS = 0.2  # noise below this share of the level is as symmetric in logs as it is raw
 _ZERO = 0.01  # of the median: where a zero lies on the scale of logarithms
@@ -109,6 +110,7 @@ def find_outliers(
     rest = without_seasons(x, times, periods)
     residuals = np.zeros(len(x))
     odd[known], residuals[known] = _odd(rest[known], least)
+    odd[known] &= ~_has_changed(odd[known] * np.sign(residuals[known]))
     if odd.any() and inputs.size:
         odd[known] &= _odd(unexplained(rest, inputs)[known], least)[0]
     for period in periods:
@@ -117,6 +119,14 @@ def find_outliers(
             far = np.sign(wide) * (np.abs(wide) > _SPIKE * spread(wide))
             odd &= ~_recurs(np.where(odd, np.sign(residuals), far), period)
     return odd
+
+
+def _has_changed(signs: np.ndarray) -> np.ndarray:
+    """The last rows, if many are odd in both directions: then it is the pattern that is stale."""
+    above, below = (np.cumsum(signs[::-1] == sign) for sign in (1, -1))
+    dense = above + below >= _DENSE * np.arange(1, len(signs) + 1)
+    changed = np.flatnonzero(dense & (np.minimum(above, below) >= _EACH_WAY))
+    return np.arange(len(signs))[::-1] <= changed.max(initial=-1)
 
 
 def _odd(x: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
