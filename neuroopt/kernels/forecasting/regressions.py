@@ -179,7 +179,7 @@ def stack(
                 # It forgets, but never so far as to know less than it did at the start.
                 growth = 1.0 + forgetting * (1.0 - doubt / (size * prior))
                 for i in range(size):
-                    for j in range(size):
+                    for j in range(size if forgetting else 0):
                         covariances[k, i, j] *= growth
                     covariances[k, i, i] += drift
                 condition(covariances[k], terms, noises[k], gain)

@@ -15,6 +15,7 @@ from .planning import FEWEST_POINTS, Plan, plan
 from .request import Request
 
 _ONE_STEP_ROWS, _MOST_ORIGINS, _MOST_STEPS = 256, 24, 512  # that are scored; more would add little
+_FAR_ROWS = 300  # from all origins, since the errors of neighbouring steps are much alike
 _REHEARSED_ROWS = 10_000  # before the cut; the slowest account has forgotten the rest
 _MOMENTS = (0.5, 0.75)  # of the series, at which the votes are noted
 
@@ -54,9 +55,10 @@ def assemble(
     origins = min(2 * (count - planned.cut) // max(ahead, 1), _MOST_ORIGINS) * (
         scores and ahead > 1
     )
-    plans = dict.fromkeys(
-        _spread(planned.cut, count - ahead // 2, origins).tolist(), np.arange(ahead)
-    )
+    starts = _spread(planned.cut, count - ahead // 2, origins).tolist()
+    # Dealt out in turn, so that the origins together have every step, the last one first.
+    every = -(-ahead * origins // _FAR_ROWS)
+    plans = {row: np.arange(ahead - 1 - i % every, -1, -every) for i, row in enumerate(starts)}
 
     def tried(bank: Bank, given: Given, wanted: np.ndarray, start: int = 0) -> tuple[State, Trial]:
         state, origins = bank.blank(), {row - start: ahead for row, ahead in plans.items()}

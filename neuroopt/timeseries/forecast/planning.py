@@ -7,13 +7,14 @@ import numpy as np
 
 from ..gate.bank import Bank
 from ..members import regressions, stack
-from ..members.kind import Scope
+from ..members.kind import Scope, Weekend
 from ..members.regressions import Regressions, Term
 from ..members.smoothers import Smoothers, usual_smoothers
 from ..members.stack import Stacks
 from ..model.gated.steps import REACH, Steps
 from ..model.uncertainty.past_inputs import PastInput
 from ..preprocess.dataset import Dataset
+from ..preprocess.dates.clock import Clock
 from ..preprocess.detection import patterns
 from ..preprocess.detection.delays import Delays, input_delays
 from ..preprocess.detection.effects.dates import with_any_holiday
@@ -39,13 +40,6 @@ _MOST_INPUTS, _INPUTS_WITH_A_PAST = 24, 4  # a regression's cost grows with the 
 _INPUT_RATES = (0.3, 0.07, 0.015, 0.004)  # of the averages of an input, as of rain in a well
 _SETTLING = 5  # time constants of an average that the series must span
 _ROWS_FOR_A_STACK = 100  # with fewer its weights are still their prior
-_STACKED = {
-    *("last value", "average", "very slow average", "momentum"),
-    *("last cycle", "shifted last cycle", "quick profile", "profile", "fading profile"),
-    *("slow log season", "quick factors", "log seasons"),
-    *(f"{name} regression" for name in ("steady", "reverting", "lingering", "swinging", "plain")),
-    *(f"{name} log regression" for name in ("steady", "reverting", "drifting")),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +62,9 @@ def plan(dataset: Dataset, request: Request) -> Plan:
     if horizon is None:
         horizon = round(shortest) if _SHORT_SEASONS[0] <= shortest <= _SHORT_SEASONS[1] else HORIZON
 
-    whole, odd = structure.whole, np.array(structure.outliers, np.int64)
-    seasons = whole.find(Seasonality) or Seasonality((), False)
-    shared = tuple(step for step in whole.steps if step is not seasons)
+    pipeline, odd = structure.pipeline, np.array(structure.outliers, np.int64)
+    seasons = pipeline.find(Seasonality) or Seasonality((), False)
+    shared = tuple(step for step in pipeline.steps if step is not seasons)
     if len(odd) or structure.launch:
         shared = (Discounted(odd, raw[odd], structure.launch), *shared)
     preprocessing = Preprocessing(Pipeline(shared), _of_inputs(dataset, structure, request))
@@ -133,9 +127,9 @@ def _scope(values: np.ndarray, periods: tuple[float, ...], horizon: int, dataset
     last = min(max(2 ** round(math.log2(horizon)), _LEADS[0]), _LEADS[1])
     last = min(max(last, horizon // 2), _LEADS[2])
     leads = tuple(2**k for k in range(last.bit_length()))
-    sizes = np.abs(values[values != 0])
+    sizes, weekend = np.abs(values[values != 0]), _weekend(dataset, periods)
     if not len(sizes):
-        return Scope(leads, periods, 0.0, 1.0, 1.0, 0.0)
+        return Scope(leads, periods, 0.0, 1.0, 1.0, 0.0, weekend)
     usual, first = float(np.median(sizes)), np.abs(values[: round(min(periods, default=1))]).mean()
     centre, knee = 0.0, usual / 10
     if values.min() < 0:  # no logarithm suits it, so only its spikes are softened
@@ -144,7 +138,14 @@ def _scope(values: np.ndarray, periods: tuple[float, ...], horizon: int, dataset
         knee = max(knee, float(sizes.min()))
     raw = dataset.last.values
     grain = float(np.all((raw == np.rint(raw)) | np.isnan(raw))) / dataset.units.series
-    return Scope(leads, periods, centre, knee, max(float(first), usual / 10), grain)
+    return Scope(leads, periods, centre, knee, max(float(first), usual / 10), grain, weekend)
+
+
+def _weekend(dataset: Dataset, periods: tuple[float, ...]) -> Weekend | None:
+    clock = Clock.of(dataset.last.calendar)
+    if clock is None or clock.rows_a_day not in periods:
+        return None
+    return Weekend(clock.rows_a_day, clock.first_saturday)
 
 
 def _bank(
@@ -161,10 +162,10 @@ def _bank(
     chose = max([*since, cut * (inputs > _MOST_INPUTS)])
     chose_past = max(chose, cut * (len(lasting) < inputs or any(delays.of_all)))
     declared = (*regressions.USUAL, *[regressions.OF_INPUTS] * bool(inputs))
-    smoothers = Smoothers(scope, usual_smoothers(len(scope.periods)), since)
+    smoothers = Smoothers(scope, usual_smoothers(len(scope.periods), bool(scope.weekend)), since)
     linear = Regressions(scope, declared, terms, (chose, chose_past))
     cards = smoothers.cards + linear.cards if rows >= _ROWS_FOR_A_STACK else []
-    stacked = [i for i, card in enumerate(cards) if card.label.partition(" of ")[0] in _STACKED]
+    stacked = list(range(len(cards)))
     if min(steps.seasons.periods, default=math.inf) <= _LEADS[1]:
         # What a plain smoother makes of a season differs at every step between two leads.
         stacked = [i for i in stacked if cards[i].traits.seasons or cards[i].traits.regresses]

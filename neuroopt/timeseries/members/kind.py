@@ -63,6 +63,17 @@ class Card(NamedTuple):
         return KINDS[self.traits.index(1)]
 
 
+class Weekend(NamedTuple):
+    """Saturday and Sunday, in rows of the local clock."""
+
+    day: int
+    start: int  # of the first one
+
+    def holds(self, times: Any) -> Any:
+        """1 or 0."""
+        return library(times).where((times - self.start) % (7 * self.day) < 2 * self.day, 1.0, 0.0)
+
+
 @dataclass(frozen=True)
 class Scope:
     """What all the members of one model share."""
@@ -74,6 +85,7 @@ class Scope:
     knee: float
     typical: float  # the level from which a member that multiplies starts
     grain: float  # the size of one, if the series counts things; else 0
+    weekend: Weekend | None = None
 
     @cached_property
     def lead_array(self) -> np.ndarray:
@@ -87,32 +99,43 @@ class Scope:
     def cycles(self) -> np.ndarray:
         """The periods of the tables, after a period of 1 that stands for none.
 
-        A year of days is taken as 52 weeks, so that a phase is always the same weekday.
+        A year of days is taken as 52 weeks, so that a phase is always the same weekday. With a
+        `weekend`, the last is a day: its table has a workday's phases, and then a weekend day's.
         """
         cycles = [1.0]
         for period in self.periods:
             whole = round(period / cycles[-1]) * cycles[-1]
             cycles.append(whole if len(cycles) > 1 and abs(whole / period - 1) < _SLIP else period)
-        return np.array(cycles)
+        return np.array([*cycles, *([self.weekend.day] if self.weekend else [])])
 
     @cached_property
     def cells(self) -> np.ndarray:
         """How many phases each of the `cycles` has."""
-        return np.rint(self.cycles).astype(np.int64)
+        return np.rint(self.cycles * (1 + self._at_weekends)).astype(np.int64)
+
+    @cached_property
+    def _at_weekends(self) -> np.ndarray:
+        return 1.0 * (np.arange(len(self.cycles)) > len(self.periods))
 
     def bent(self, x: Any) -> Any:
         return library(x).asinh((x - self.centre) / self.knee)
 
     def phases(self, times: np.ndarray) -> np.ndarray:
         """With a last axis for the `cycles`."""
-        places = (times[..., None] % self.cycles) * (self.cells / self.cycles)
+        whole = np.rint(self.cycles)
+        places = (times[..., None] % self.cycles) * (whole / self.cycles)
+        if self.weekend:
+            places[..., -1] += self.weekend.day * self.weekend.holds(times)
         return np.minimum(places.astype(np.int64), self.cells - 1)
 
     def phases_of(self, times: Any) -> Any:
         """The same as floats, for one row."""
-        cycles, cells = like(times, self.cycles), like(times, self.cells * 1.0)
-        places = (times[:, None] % cycles) * (cells / cycles)
-        return library(times).minimum(places - places % 1.0, cells - 1)
+        cycles, whole = like(times, self.cycles), like(times, np.rint(self.cycles))
+        places = (times[:, None] % cycles) * (whole / cycles)
+        if self.weekend:
+            later = like(times, self.weekend.day * self._at_weekends)
+            places = places + later * self.weekend.holds(times)[:, None]
+        return library(times).minimum(places - places % 1.0, like(times, self.cells - 1.0))
 
     def sums(self, dampings: Any) -> Any:
         """`(leads, members)`: of the first powers of each, from the 0th. It is a slope's reach."""

@@ -18,8 +18,12 @@ from .doubt import conditioned, doubted, unbent
 from .kind import Card, Rows, Scope, State, Traits, memory, speed
 
 _LEVEL_PRIOR = 1e4  # as good as none, yet it costs few digits
-# A day of hours in full. Sharper and longer patterns are the smoothers' work.
-_HARMONICS, _HARMONICS_OF_A_WEEK = 12, 8
+# A year of weeks in full: with 12 harmonics its holidays blur, and weekly and daily sales do up to
+# 7% worse. Sharper patterns are the smoothers' work.
+_HARMONICS = 26
+# Of a week of hours; of its weekend days; and of that week once the weekend has its own.
+_HARMONICS_OF_A_WEEK, _HARMONICS_OF_A_WEEKEND, _BESIDE_A_WEEKEND = 8, 6, 3
+_OF_A_WEEKEND = 0.1  # of a season's variances: a weekend is mostly like the other days
 # The first harmonics of a long season also swing and come back, as a day's do with the weather.
 _SWINGS, _SHORTEST_SWING, _LEFT_OF_A_SWING = 2, 20, 0.65  # the last is after one cycle
 
@@ -56,6 +60,8 @@ class Term(NamedTuple):
 USUAL = (
     Regression("steady", 1e-3, 0.01, 1e-8, 1, 0.1, 0.5, 2, 1e-5, 1, 1e-5, 0, True, True),
     Regression("shrunk", 0.03, 0.02, 1e-6, 1, 0, 0, 0.15, 1e-4, 0, 0, 0, False, True),
+    Regression("shrunk wandering", 0.7, 0.05, 1e-5, 0.98, 0, 0, 0.3, 1e-4, 0, 0),
+    Regression("level", 0.01, 0, 0, 0, 0.3, 0.7, 0.1, 1e-4, 0, 0),
     Regression("drifting", 0.15, 0.1, 1e-4, 0.995, 0, 0, 10, 2e-3, 3, 1e-3, 0.3, False, True),
     Regression("wandering", 3, 1, 1e-3, 1, 0, 0, 10, 3e-3, 1, 1e-4),
     Regression("trending", 1, 3, 0.15, 0.92, 0, 0, 60, 0.01, 30, 1e-3),
@@ -68,25 +74,29 @@ OF_INPUTS = Regression("plain", 3e-3, 0, 0, 0, 0.3, 0.7, 0, 0, 100, 1e-4, 0, Tru
 
 
 @lru_cache(maxsize=64)
-def waves(periods: tuple[float, ...]) -> tuple[np.ndarray, int]:
-    """`(waves, 3)`: each sine's period, harmonic and phase; and how many first ones fade."""
+def waves(periods: tuple[float, ...], day: int) -> tuple[np.ndarray, int]:
+    """`(waves, 4)`: each sine's period, harmonic and phase, and whether it is of weekends alone;
+    and how many first ones fade. `day` is that of the weekend, or 0.
+    """
 
-    def harmonics(period: float, orders: Iterable[int]) -> list[tuple[float, int, float]]:
-        pairs = (
-            [(period, k, math.pi / 2), (period, k, 0.0)][: 1 + (2 * k < period)] for k in orders
-        )
-        return [wave for pair in pairs for wave in pair]
+    def harmonics(period: float, orders: Iterable[int]) -> list[tuple[float, ...]]:
+        phases = (math.pi / 2, 0.0)
+        return [(period, k, at, 0) for k in orders for at in phases[: 1 + (0 < 2 * k < period)]]
 
     main = next((period for period in periods if period >= _SHORTEST_SWING), 0)
     found, seen = harmonics(main, range(1, _SWINGS + 1) if main else ()), set()
     fading = len(found)
     for period in periods:
         within = any(period % each == 0 for each in periods if _SHORTEST_SWING <= each < period)
-        most = min(int(period / 2), _HARMONICS_OF_A_WEEK if within else _HARMONICS)
+        of_a_week = _BESIDE_A_WEEKEND if day else _HARMONICS_OF_A_WEEK
+        most = min(int(period / 2), of_a_week if within else _HARMONICS)
         orders = [k for k in range(1, most + 1) if round(k / period, 9) not in seen]
         seen |= {round(k / period, 9) for k in orders}
         found += harmonics(period, orders)
-    return np.reshape(found, (-1, 3)), fading
+    if day:
+        own = harmonics(day, range(min(day // 2, _HARMONICS_OF_A_WEEKEND) + 1))
+        found += [(*wave[:3], 1) for wave in own]
+    return np.reshape(found, (-1, 4)), fading
 
 
 class Regressions:
@@ -101,7 +111,8 @@ class Regressions:
     ) -> None:
         """`since` is the position before which terms were chosen: any, and those of the past."""
         self.scope, self.declared, self.terms = scope, tuple(declared), tuple(terms)
-        self.since, (self.waves, swings) = since, waves(scope.periods)
+        self.since = since
+        self.waves, swings = waves(scope.periods, scope.weekend.day if scope.weekend else 0)
         table = np.array([each[1:] for each in declared], float).T[:, :, None]
         level, slope_prior, slope, damping, residual, persistence, *_ = table
         season_prior, season, input_prior, inputs, swing, reads_past, sceptical = table[6:]
@@ -109,7 +120,11 @@ class Regressions:
         self.sources, self.lags = columns[:2].astype(np.int64)
         self.rates, read = columns[2].copy(), np.maximum(reads_past, 1 - columns[3])
         # A pattern is mostly smooth, and a long one has as long to change as a short one.
-        shares, slowness = 1 / self.waves[swings:, 1], np.minimum(12 / self.waves[swings:, 0], 1)
+        shares, slowness = (
+            1 / self.waves[swings:, 1].clip(1),
+            np.minimum(12 / self.waves[swings:, 0], 1),
+        )
+        shares = shares * _OF_A_WEEKEND ** self.waves[swings:, 3]
         ones, swing = np.ones_like(level), swing / self.waves[:swings, 1] ** 2
         fades = ones * _LEFT_OF_A_SWING ** (1 / self.waves[:swings, 0])
         own = _LEVEL_PRIOR * ones, slope_prior, residual / (1 - persistence**2)
@@ -171,11 +186,17 @@ class Regressions:
         state["inputs"] = every[len(every) - depth :].copy()
         return values
 
+    def _sines(self, times: Any) -> Any:
+        """`(rows, waves)`."""
+        period, harmonic, phase, of_weekends = like(times, self.waves.T)
+        angles = times[:, None] % period * (2 * math.pi * harmonic / period) + phase
+        sines, weekend = library(times).sin(angles), self.scope.weekend
+        return sines * (1 - of_weekends * (1 - weekend.holds(times))[:, None]) if weekend else sines
+
     def run(
         self, state: State, rows: Rows, forecasts: np.ndarray, doubts: np.ndarray, first: int
     ) -> None:
-        period, harmonic, phase = self.waves.T
-        sines = np.sin(rows.times[:, None] % period * (2 * math.pi * harmonic / period) + phase)
+        sines = self._sines(rows.times)
         own = np.broadcast_to([1.0, 0.0, 1.0], (len(sines), kernel.FIRST_TERM))
         terms = np.hstack([own, sines, self.of_inputs(state, rows.inputs)])
         kernel.regress(
@@ -191,8 +212,7 @@ class Regressions:
         xp, scope, (count, size) = library(row.x), self.scope, self.priors.shape
         parts = [like(row.x, np.array([1.0, 0.0, 1.0]))]
         if len(self.waves):
-            period, harmonic, phase = like(row.x, self.waves.T)
-            parts.append(xp.sin(row.times % period * (2 * math.pi * harmonic / period) + phase))
+            parts.append(self._sines(row.times)[0])
         if self.terms:
             every = xp.concatenate([state["inputs"], row.inputs[None]])
             values = every[every.shape[0] - 1 - self.lags, self.sources]

@@ -17,7 +17,7 @@ from .kind import Card, Rows, Scope, State, Traits, in_words, memory, speed
 
 
 class Smoother(NamedTuple):
-    """`first` and `second` count the model's periods from 1, and 0 is none."""
+    """`first` and `second` count the `Scope.cycles`, so 0 is none."""
 
     name: str
     gain: float = 0.0
@@ -51,7 +51,7 @@ _PLAIN = (
     Smoother("slow median", 0.015, huber=0.5, bent=True),
     Smoother("fading average", 0.03, persistence=0.8),
     Smoother("drift", 1.0, trends=True),
-    Smoother("growth", 0.9, 0.02, 0.99, trends=True, bent=True),
+    Smoother("fading drift", 0.9, 0.02, 0.95, trends=True),
     Smoother("momentum", 1.0, 0.6, 0.8, trends=True, bent=True),
     Smoother("quick trend", 0.9, 0.3, 0.93, trends=True),
     Smoother("trend", 0.7, 0.08, 0.98, trends=True, sceptical=True),
@@ -80,15 +80,23 @@ _TWO_SEASONS = (
     Smoother("log seasons", 0.02, 0, 1, 0.85, 0.1, 0.2, bent=True, huber=2.0),
     Smoother("quick log seasons", 0.2, first_gain=0.06, second_gain=0.1, bent=True, huber=2.0),
 )
+# Five workdays share one profile, so it is known sooner and better than the week's. The other
+# seasonal smoothers added nothing in this form.
+_OF_WORKDAYS = tuple(
+    each
+    for each in _SEASONAL
+    if each.name.startswith(("quick profile", "median", "fading", "slow log"))
+)
 
 
 @lru_cache(maxsize=8)
-def usual_smoothers(periods: int) -> tuple[Smoother, ...]:
+def usual_smoothers(periods: int, weekend: bool) -> tuple[Smoother, ...]:
     cycles = range(1, periods + 1)
     return (
         *_PLAIN,
         *(each._replace(first=i) for i in cycles for each in _SEASONAL),
         *(each._replace(first=i, second=j) for i, j in pairwise(cycles) for each in _TWO_SEASONS),
+        *(each._replace(first=periods + 1) for each in _OF_WORKDAYS * weekend),
     )
 
 
@@ -115,6 +123,8 @@ def _cards(
         if not own:
             return Card(each.name, traits)
         lengths = [periods[i] for i in own]
+        if max(own) == len(since):
+            return Card(f"{each.name} of workdays", traits, lengths[-1], round(lengths[0]))
         label = f"{each.name} of {in_words(lengths)}"
         return Card(label, traits, lengths[-1], round(lengths[0]), max(since[i] for i in own))
 

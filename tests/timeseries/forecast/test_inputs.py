@@ -118,3 +118,8 @@ def test_a_share_slows_as_it_nears_its_bound():
     truth, y = (100 / (1 + np.exp(-z)) for z in (logits, logits + 0.15 * noise(328)))
     model = neuroopt.fit(y[:300], period=7, bounds=(0, 100), horizon=28, effort=0.1)
     assert miss(model.forecast().mean, truth[300:]) < 0.008
+
+
+def test_one_value_with_an_input_is_enough():
+    model = neuroopt.fit([5.0, *[np.nan] * 4], noise(5))
+    assert model.forecast(2, noise(2)).mean == [5, 5]

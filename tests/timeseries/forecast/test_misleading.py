@@ -13,7 +13,7 @@ from tests.timeseries.forecast.known import dated, noisy
 pytestmark = pytest.mark.filterwarnings("ignore::neuroopt.Notice")
 
 
-@pytest.mark.xfail(reason="Three of the twenty miss by more than the bound, where two may")
+@pytest.mark.xfail(reason="Four of twenty miss, as they do without the inputs: the gate hedges")
 def test_inputs_of_noise_leave_the_season_alone(rngs):
     truth, misses = dated(100 + 15 * np.sin(2 * np.pi * np.arange(72) / 12), "MS"), []
     for rng in rngs:

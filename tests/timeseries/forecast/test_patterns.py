@@ -91,3 +91,23 @@ def test_five_minute_temperatures_do_not_lose_to_seasonal_naive():
         metrics = neuroopt.fit(y, horizon=288, effort=0.1).metrics
         ratios.append(metrics["held_out_rmse"] / metrics["naive_rmse"])
     assert np.median(ratios) < 1 and max(ratios) < 1.2
+
+
+@pytest.mark.parametrize(
+    ("start", "zone"), [("2024-01-03 07:00", None), ("2024-03-23 13:00", "Europe/Berlin")]
+)
+def test_workdays_share_a_profile_and_weekends_another(start, zone):
+    """The clocks change in the second case."""
+    hours = pd.date_range(start, periods=24 * 13, freq="h", tz=zone)
+    rush = np.cos((hours.hour.to_numpy() - 8) * np.pi / 6).clip(0) * (hours.day_of_week < 5)
+    truth = pd.Series(100 + 30 * np.sin(hours.hour.to_numpy() * np.pi / 12) + 20 * rush, hours)
+    model = neuroopt.fit(noisy(truth[:-168], np.random.default_rng(0)), horizon=24).committee
+    given = model.steps.ahead(model.state, np.zeros((168, 0)), len(truth) - 168)
+    weekends = model.bank.scope.weekend.holds(given.times)
+    np.testing.assert_array_equal(weekends, hours[-168:].day_of_week >= 5)
+    [ahead] = model.bank.run(model.state, given, np.ones(168, bool))
+    forecasts = dict(
+        zip(model.labels, model.units.series * ahead.statement.forecasts.T, strict=True)
+    )
+    own, plain = (miss(forecasts[f"quick profile of {n}"], truth[-168:]) for n in ("workdays", 24))
+    assert own < 0.02 < plain

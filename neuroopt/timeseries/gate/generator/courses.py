@@ -34,15 +34,15 @@ def season(rng: Rng, count: int, period: float, change: float) -> np.ndarray:
     return size * shape(rng, times, period) + other * shape(rng, times, period)
 
 
-def seasons(rng: Rng, kind: Kind, count: int, change: float) -> np.ndarray:
-    """In units of the noise. A season is either plainly there or not at all."""
+def seasons(rng: Rng, kind: Kind, count: int, change: float, weekday: int) -> np.ndarray:
+    """In units of the noise. A season is plainly there or not at all. `weekday` is row 0's."""
     total, times = np.zeros(count), np.arange(count)
     if kind.cycle > 1 and rng.random() < (0.88 if kind.day else 0.68):
         total = main = season(rng, count, kind.cycle, change) * between(
             rng, 0.6, 40 if kind.day else 12
         )
         if kind.day and rng.random() < 0.65:  # weekends differ, and each day a little
-            days = times // kind.day + rng.integers(7)
+            days = times // kind.day + (weekday + 2 if rng.random() < 0.85 else rng.integers(7))
             own = season(rng, count, kind.day, change) * main.std() * between(rng, 0.1, 1)
             total = main + (days % 7 < 2) * (own - rng.uniform(0, 1) * (main + main.std()))
             total = total + shape(rng, times, 7 * kind.day) * main.std() * between(rng, 0.02, 0.4)

@@ -105,7 +105,9 @@ def _usual(rng: Rng, kind: Kind, example: Example) -> np.ndarray:
     count, times, moment = len(example.y), example.y.index, partial(_moment, rng, example)
     # Some series are orderly: white noise about a pattern that holds, until something befalls it.
     orderly = rng.random() < (0.07 if kind.frequency == "YS" else 0.17)
-    pattern = courses.seasons(rng, kind, count, 0.0 if orderly else between(rng, 0.15, 1.3))
+    weekday = times[0].weekday() if kind.day else 0
+    change = 0.0 if orderly else between(rng, 0.15, 1.3)
+    pattern = courses.seasons(rng, kind, count, change, weekday)
     noise = rng.normal(size=count) if orderly else courses.noise(rng, kind, count)
     course = courses.trend(rng, kind, count) * (not orderly or rng.random() < 0.6)
     if orderly:
@@ -117,7 +119,7 @@ def _usual(rng: Rng, kind: Kind, example: Example) -> np.ndarray:
         pattern = mishaps.days_off(rng, kind.day or 1, pattern)
     if rng.random() < (0.08 if orderly else 0.03):  # a new pattern, or the old one at other times
         moved = np.roll(pattern, rng.integers(1, round(kind.cycle) + 1))
-        new = moved if rng.random() < 0.4 else courses.seasons(rng, kind, count, 0.1)
+        new = moved if rng.random() < 0.4 else courses.seasons(rng, kind, count, 0.1, weekday)
         pattern = np.where(np.arange(count) >= moment(), new, pattern)
     if rng.random() < (0.12 if orderly else 0.05):
         noise *= np.where(np.arange(count) >= moment(), between(rng, 0.25, 4), 1)

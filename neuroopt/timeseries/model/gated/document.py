@@ -15,7 +15,7 @@ from ...gate.accounts import WIDTH
 from ...gate.bank import Bank
 from ...gate.judge import RELEASED, Judge, released
 from ...members.evolved import SEASONS, Evolved
-from ...members.kind import Scope
+from ...members.kind import Scope, Weekend
 from ...members.regressions import Regression, Regressions, Term
 from ...members.smoothers import Smoother, Smoothers
 from ...members.stack import Stack, Stacks
@@ -42,6 +42,19 @@ def unpacked(text: str, shape: Any, kind: str = "<f8") -> np.ndarray:
     return np.frombuffer(base64.b64decode(text, validate=True), kind).astype(float).reshape(shape)
 
 
+def _halved(key: str, shape: tuple[int, ...]) -> Any:
+    """The part of a state that is stored. A stack's covariances are large, and symmetric."""
+    return (..., *np.tril_indices(shape[-1])) if key.startswith("stack covariances") else ...
+
+
+def _state_from(text: str, key: str, blank: np.ndarray) -> np.ndarray:
+    state, part = blank.copy(), _halved(key, blank.shape)
+    state[part] = unpacked(text, blank[part].shape)
+    if part is not ...:
+        state.swapaxes(-1, -2)[part] = state[part]
+    return state
+
+
 def _rows(declared: Sequence[Declared], kind: type[Declared]) -> list[list[Any]]:
     """In their declared types, so that a model is written alike before and after it is loaded."""
     kinds = kind.__annotations__.values()
@@ -60,6 +73,7 @@ def bank_document(bank: Bank, judge: Judge) -> dict[str, Any]:
         "gate": judge.name or own,
         "leads": len(scope.leads),
         "periods": list(scope.periods),
+        "weekend": list(scope.weekend or ()),
         "scale": scope.scale.tolist(),
         "smoothers": _rows(smoothers.declared, Smoother),
         "weights": smoothers.gains.ravel().tolist(),
@@ -90,7 +104,9 @@ def to_document(model: Gated, stateful: bool) -> dict[str, Any]:
             "positions": history.positions * stateful,
             "votes": history.votes.ravel().tolist() * stateful,
         },
-        "state": {key: packed(each) for key, each in sorted(model.state.items())}
+        "state": {
+            key: packed(each[_halved(key, each.shape)]) for key, each in sorted(model.state.items())
+        }
         if stateful
         else None,
     }
@@ -127,13 +143,15 @@ def bank_from(stored: dict[str, Any], members: list[Member], inputs: int) -> Ban
         len(periods) <= _MOST_LEADS and all(1.5 <= p <= _LONGEST for p in periods),
         "list of periods",
     )
-    scope = Scope(tuple(2**k for k in range(leads)), periods, centre, knee, typical, grain)
+    weekend = Weekend(*rows) if (rows := _whole(stored, "weekend", 7 * _LONGEST)) else None
+    require(not weekend or weekend.day in periods, "weekend")
+    scope = Scope(tuple(2**k for k in range(leads)), periods, centre, knee, typical, grain, weekend)
     *since, chose, chose_past, stacked = _whole(stored, "since", 2**53)
     declared = _declared(stored, "smoothers", Smoother)
     linear = _declared(stored, "regressions", Regression)
     require(
         len(since) == len(periods)
-        and all(max(e.first, e.second) <= len(periods) for e in declared),
+        and all(max(e.first, e.second) < len(scope.cycles) for e in declared),
         "period",
     )
     require(
@@ -194,7 +212,7 @@ def from_document(
     if stored["state"] is not None:
         texts = field(stored, "state", dict)
         model.state = state = {
-            key: unpacked(texts[key], each.shape) for key, each in model.state.items()
+            key: _state_from(texts[key], key, each) for key, each in model.state.items()
         }
         # A perceptron's trace may have run away, which costs it its vote and no more.
         require(

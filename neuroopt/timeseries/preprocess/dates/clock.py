@@ -1,5 +1,6 @@
 """The local time and the dates of a calendar's rows, as arrays and as lines of the equation."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -46,6 +47,18 @@ class Clock:
     @property
     def days_a_row(self) -> float:
         return self.grid.spacing / DAY
+
+    @property
+    def rows_a_day(self) -> int:
+        """Or 0, unless every day of the week has the same rows."""
+        even = isinstance(self.grid, Even) and DAY % self.grid.spacing == 0
+        return round(DAY / self.grid.spacing) * even
+
+    @property
+    def first_saturday(self) -> int:
+        """The local position with which it begins, where there are `rows_a_day`."""
+        first = self._local_ticks(np.zeros(1, np.int64)).item()
+        return math.ceil((MONDAY + 5 * DAY - first) % WEEK / self.grid.spacing)
 
     def _local_ticks(self, positions: np.ndarray) -> np.ndarray:
         if self.calendar.zone is None or self.calendar.wall_clock:

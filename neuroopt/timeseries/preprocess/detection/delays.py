@@ -38,10 +38,10 @@ class Delays:
 
 def input_delays(z: np.ndarray, inputs: np.ndarray) -> Delays:
     """Each input's delay, and the inputs that explain most: as many as the data can carry."""
-    found = _scan(z, inputs) if inputs.size else []
+    found = _scan(z, inputs) if inputs.size else [(0, 0.0)] * inputs.shape[1]
     ranked = sorted(range(len(found)), key=lambda i: -found[i][1])
     leading = sorted(ranked[: int(np.clip(len(z) // _ROWS_AN_INPUT, 1, _MOST_LEADING))])
-    telling = tuple(i for i in ranked if found[i][1] > 3 * np.log(min(len(z), _ROWS)))
+    telling = tuple(i for i in ranked if found[i][1] > 3 * np.log(np.clip(len(z), 1, _ROWS)))
     delays = tuple(delay for delay, _ in found)
     return Delays(delays, {FIRST_INPUT + i: delays[i] for i in leading}, tuple(ranked), telling)
 

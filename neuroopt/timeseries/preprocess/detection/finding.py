@@ -26,7 +26,6 @@ from .structure import LEVEL_ROWS, Structure, logs_of, usual
 _MOSTLY = 0.9  # of a date's values: if they are zero, it is a closing day
 _ON_A_BOUND = 0.05  # of the values; with more, the bound cuts the series off rather than bends it
 _NUDGE = 1e-6  # of a normalised value, to measure the slope of a pipeline
-_SALES_A_PHASE = 2  # on average, for a season of sparse sales to be more than a few large ones
 _FEW_ZEROS = 0.25  # of the values, which are left out where factors are estimated
 
 
@@ -51,17 +50,10 @@ def find_structure(
     structure = find(None)
     if structure.intermittent or not may_jump(_levels(structure, False)):
         return structure
-    # A jump can sway the choice between factors and offsets, so that is made again.
-    found = []
-    for multiplies in {
-        structure.multiplies,
-        structure.multiplies or (given.positive and not given.bounds),
-    }:
-        same = multiplies == structure.multiplies
-        trial = structure if same else replace(structure, multiplies=multiplies)
-        if jumps := find_jumps(_levels(trial, multiplies), inputs, multiplies):
-            found.append(find(jumps))
-    return min(found, key=_roughness, default=structure)
+    multiplies = structure.multiplies
+    if jumps := find_jumps(_levels(structure, multiplies), inputs, multiplies):
+        return find(jumps)
+    return structure
 
 
 def _levels(structure: Structure, logs: bool) -> np.ndarray:
@@ -72,7 +64,7 @@ def _levels(structure: Structure, logs: bool) -> np.ndarray:
 
 def _roughness(structure: Structure) -> float:
     """The log of the mean step that the pipeline leaves, in the series' own scale."""
-    pipeline, covariates, adjusted = structure.whole, structure.covariates, structure.adjusted
+    pipeline, covariates, adjusted = structure.pipeline, structure.covariates, structure.adjusted
     known = ~np.isnan(adjusted)
     above, below = (pipeline.invert(adjusted + nudge, covariates) for nudge in (_NUDGE, -_NUDGE))
     slopes = ((above - below)[known] / (2 * _NUDGE)).clip(1e-300)
@@ -102,10 +94,6 @@ def _find(
 
     def periods_of(values: np.ndarray) -> tuple[float, ...]:
         known = inputs[:, sorted((*flags, *measured))]
-        if intermittent and periods is None:
-            enough = np.count_nonzero(values > 0) / _SALES_A_PHASE
-            found = choose_periods(np.sqrt(values.clip(0)), times, known, None, suggested)
-            return tuple(period for period in found if period <= enough)
         scaled = logs_of(values) if may_multiply else values
         return choose_periods(scaled, times, known, periods, suggested)
 
@@ -137,7 +125,7 @@ def _find(
     if structure.has_effects:
         structure, adjusted = _with_effects(structure, odd, may_multiply)
         if rules and not all(map(patterns.is_table, chosen)):  # the dates may be all of a year's
-            events = [step for step in structure.whole.steps if isinstance(step, Events)]
+            events = [step for step in structure.pipeline.steps if isinstance(step, Events)]
             left = periods_of(Pipeline(tuple(events)).apply(opened, covariates))
             structure = replace(structure, periods=tuple(p for p in chosen if p in left))
         if not intermittent:
@@ -207,4 +195,4 @@ def _with_effects(
     masked = np.where(odd & ~explained, np.nan, x)
     trials = [replace(structure, x=masked, multiplies=each) for each in (True, False)]
     best = min(trials, key=_roughness) if may_multiply else trials[1]
-    return replace(structure, multiplies=best.multiplies), best.whole.apply(x, covariates)
+    return replace(structure, multiplies=best.multiplies), best.pipeline.apply(x, covariates)

@@ -49,7 +49,7 @@ def spread(residuals: np.ndarray) -> float:
 
 def steadied(x: np.ndarray) -> np.ndarray:
     """`x`, its root or its logarithm: the scale on which its noise is most even."""
-    if np.nanmin(x) < 0 or not np.nanmax(x) > 0:
+    if (x < 0).any() or not (x > 0).any():
         return x
     logs = np.log(np.maximum(x, _ZERO * np.median(x[x > 0]) * (x == 0)))
     whole = bridged(logs)

@@ -34,18 +34,13 @@ def longest_table(periods: Sequence[float]) -> int:
     return max((round(period) for period in periods if is_table(period)), default=1)
 
 
-def estimate(
-    x: np.ndarray, times: np.ndarray, periods: Sequence[float], lent: Sequence[Season] = ()
-) -> tuple[Season, ...]:
-    """The patterns of `x`. One that it does not span twice is taken from `lent`, or left out."""
-    seasons, spare = [], {season.period: season for season in lent}
+def estimate(x: np.ndarray, times: np.ndarray, periods: Sequence[float]) -> tuple[Season, ...]:
+    """The patterns of `x`, but for those that it is too short to show."""
+    seasons = []
     for period in sorted(periods):
-        season = spare.get(period)
-        if (season is None or len(x) >= 2 * period) and (found := pattern(x, times, period)):
-            season = found.season
-        if season:
-            seasons.append(season)
-            x = x - season.at(times)
+        if found := pattern(x, times, period):
+            seasons.append(found.season)
+            x = x - found.season.at(times)
     return tuple(seasons)
 
 

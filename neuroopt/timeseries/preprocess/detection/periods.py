@@ -47,15 +47,12 @@ def choose_periods(
             rest = rest - found.season.at(times)
     while given is None and len(periods) < _MOST_PERIODS:
         # Searching every frequency finds a gain of about 2 ln n by luck.
-        falls = {p: _fall(rest, times, inputs, p) for p in _candidates(rest) if is_new(p)}
-        gains = {p: fall - cost for p, (fall, cost) in falls.items()}
+        gains = {p: _gain(rest, times, inputs, p) for p in _candidates(rest) if is_new(p)}
         luck, most = 2 * math.log(len(rest)), max(gains.values(), default=0.0)
         if most < luck:
             break
         # A multiple of the true period explains as much, so take the shortest that comes close.
         best = min(p for p, gain in gains.items() if gain >= max(_NEARLY * most - luck, luck))
-        # As a table it may cost more than its multiple does as a few harmonics.
-        best = min(p for p in falls if best % p == 0 and falls[p][0] >= falls[best][0])
         # A long table would swallow a cycle within it, as the week's does the day's.
         within = [
             p for p in gains if best % p == 0 and best >= _CYCLES_WITHIN * p and gains[p] > luck
@@ -91,19 +88,17 @@ def _pattern(x: np.ndarray, times: np.ndarray, periods: Sequence[float]) -> np.n
     return sum((season.at(times) for season in seasons), np.zeros(len(x)))
 
 
-def _fall(
-    x: np.ndarray, times: np.ndarray, inputs: np.ndarray, period: float
-) -> tuple[float, float]:
-    """The fall in an autoregression's MDL once the pattern is out, and the pattern's own cost.
+def _gain(x: np.ndarray, times: np.ndarray, inputs: np.ndarray, period: float) -> float:
+    """The fall in an autoregression's MDL once the pattern is out, less the pattern's own cost.
 
     A cycle whose phase wanders, like the sunspots', gains nothing: the autoregression has it.
     """
     found = patterns.pattern(x, times, period)
     if found is None:
-        return 0.0, math.inf
+        return -math.inf
     calm = [column - _pattern(column, times, [period]) for column in inputs.T]
     after = log_error(x - found.season.at(times), np.reshape(calm, (-1, len(x))).T)
-    return len(x) * (log_error(x, inputs) - after), (found.freedom + 1) * math.log(len(x))
+    return len(x) * (log_error(x, inputs) - after) - (found.freedom + 1) * math.log(len(x))
 
 
 def _candidates(x: np.ndarray) -> list[float]:

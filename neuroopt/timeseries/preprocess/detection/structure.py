@@ -24,7 +24,7 @@ _CAUTION = 3.0  # see `effect_sizes`; for effects that, unlike events, have pass
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """What a series has, as chosen on all of it. `steps` sizes that on any first part of it."""
+    """What a series has, as chosen on all of it."""
 
     x: np.ndarray  # normalised, with NaN wherever it is discounted
     covariates: Covariates
@@ -43,25 +43,19 @@ class Structure:
         return bool(self.rules or self.flags or self.knots)
 
     @cached_property
-    def whole(self) -> Pipeline:
-        """The steps, sized on all rows."""
-        return self.steps(len(self.x))
+    def adjusted(self) -> np.ndarray:
+        """What its steps leave of the series."""
+        return self.pipeline.apply(self.x, self.covariates)
 
     @cached_property
-    def adjusted(self) -> np.ndarray:
-        """What those steps leave of the series."""
-        return self.whole.apply(self.x, self.covariates)
-
-    def steps(self, stop: int) -> Pipeline:
-        """From the rows before `stop`. A season that they are too few for is that of all rows."""
-        covariates = self.covariates if stop == len(self.x) else self.covariates[:stop]
-        x = Pipeline(self.limits).apply(self.x[:stop], covariates)
+    def pipeline(self) -> Pipeline:
+        covariates = self.covariates
+        x = Pipeline(self.limits).apply(self.x, covariates)
         rest, times = logs_of(x) if self.multiplies else x, covariates.local_positions
         effects = self._effects(rest, covariates)
         for effect in effects:
             rest = rest - sum(effect.parts(covariates).values())
-        lent = self.whole.find(Seasonality) if stop < len(self.x) else None
-        seasons = patterns.estimate(rest, times, self.periods, lent.seasons if lent else ())
+        seasons = patterns.estimate(rest, times, self.periods)
         seasonality = [Seasonality(seasons, self.multiplies)] if seasons else []
         return Pipeline((*self.limits, *seasonality, *effects))
 
