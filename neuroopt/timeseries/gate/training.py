@@ -59,7 +59,7 @@ def train_gate(
 
     Args:
         frame: a long frame, as for `fit_many`. None trains a new gate on generated series, which
-            takes most of an hour.
+            takes an hour or two.
         id, time, target, inputs: its columns, as for `fit_many`.
         horizon: how many steps ahead your series are forecast.
         period, holidays: as for `fit`.
